@@ -1,0 +1,1 @@
+"""Fabric tasks: `fab deploy` and the rest."""

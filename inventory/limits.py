@@ -1,0 +1,10 @@
+"""Sizes past which input is refused. Each is far above any real mesh."""
+
+MAX_FILE_BYTES = 256 * 2**20  # after gzip expansion; captures are streamed and have no limit
+MAX_YAML_BYTES = 4 * 2**20
+MAX_YAML_VALUES = 1_000_000  # after alias expansion
+MAX_NESTING = 64
+MAX_NODES = 100_000
+MAX_LINKS = 1_000_000
+MAX_RADIOS = 16
+MAX_CONFLICT_PAIRS = 50_000_000

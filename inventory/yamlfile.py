@@ -1,0 +1,85 @@
+"""YAML in which every scalar is text, so that `no`, `007` and `10.10` can be names."""
+
+from typing import Any
+
+import yaml
+
+from inventory.errors import InputError
+from inventory.files import FilePath, read_text
+from inventory.limits import MAX_NESTING, MAX_YAML_BYTES, MAX_YAML_VALUES
+from inventory.schema import Location, Model, dotted, refuse_newer, validate
+
+
+def read_yaml(path: FilePath, model: type[Model]) -> Model:
+    """Read a settings file. Errors name the line."""
+    reader = _Reader(path)
+    data = reader.read()
+    refuse_newer(data, 1, "file", path)
+    return validate(model, data, path, reader.place)
+
+
+class _Reader:
+    def __init__(self, path: FilePath) -> None:
+        self._path = path
+        self._lines: dict[Location, int] = {}
+        self._values = 0
+
+    def read(self) -> Any:
+        try:
+            root = yaml.compose(read_text(self._path, MAX_YAML_BYTES), Loader=yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            line = f"line {error.problem_mark.line + 1}" if error.problem_mark else None
+            raise InputError(f"not YAML: {error.problem}", self._path, line) from None
+        except yaml.YAMLError as error:
+            raise InputError(f"not YAML: {str(error).splitlines()[0]}", self._path) from None
+        except RecursionError:
+            raise InputError(f"nested more than {MAX_NESTING} deep", self._path) from None
+        if root is None:
+            raise InputError("the file is empty", self._path)
+        return self._convert(root, ())
+
+    def place(self, location: Location) -> str:
+        known = location
+        while known and known not in self._lines:
+            known = known[:-1]
+        line = f"line {self._lines[known]}"
+        return f"{line}, {dotted(location)}" if location else line
+
+    def _convert(self, node: yaml.Node, location: Location) -> Any:
+        self._lines.setdefault(location, node.start_mark.line + 1)
+        self._values += 1
+        if self._values > MAX_YAML_VALUES:
+            raise self._error(f"expands to more than {MAX_YAML_VALUES:,} values", node)
+        if len(location) > MAX_NESTING:
+            raise self._error(f"nested more than {MAX_NESTING} deep", node)
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(item, (*location, i)) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, location)
+        return node.value
+
+    def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self._error("a key must be a plain word", key)
+            if key.value in own:
+                raise self._error(f"{key.value} is given twice", key)
+            self._lines[(*location, key.value)] = key.start_mark.line + 1
+            own[key.value] = (
+                None if _is_null(value) else self._convert(value, (*location, key.value))
+            )
+        bases = own.pop("<<", None) or []
+        for base in reversed(bases if isinstance(bases, list) else [bases]):
+            if not isinstance(base, dict):
+                raise self._error("<< takes keys and values", node)
+            merged |= base
+        return {key: value for key, value in (merged | own).items() if value is not None}
+
+    def _error(self, cause: str, node: yaml.Node) -> InputError:
+        return InputError(cause, self._path, f"line {node.start_mark.line + 1}")
+
+
+def _is_null(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and not node.style and node.value in ("", "~", "null")
