@@ -1,0 +1,71 @@
+"""Plan a network and score a plan."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from algorithms.build import basis_of
+from algorithms.errors import PlanningError, UnsupportedError
+from algorithms.plans import OBJECTIVES, Plan
+from algorithms.problem import Problem
+from algorithms.registry import get_algorithm
+from algorithms.run import Algorithm, Run
+from algorithms.scoring import metrics_of, with_network_loads
+from algorithms.validation import faults
+from inventory import InputError, Network
+from inventory.schema import dotted, validate
+
+
+def solve(
+    network: Network,
+    algorithm: str | Algorithm = "auto",
+    *,
+    objective: str | None = None,
+    time_limit: float = 10.0,
+    seed: int = 0,
+    iterations: int | None = None,
+    keep_links: bool = False,
+    options: Mapping[str, object] | None = None,
+    stop: threading.Event | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Plan:
+    """Run an algorithm and return its plan, validated and scored."""
+    chosen = get_algorithm(algorithm) if isinstance(algorithm, str) else algorithm
+    objective = _objective_for(chosen, objective)
+    if not 0 < time_limit < math.inf or seed < 0 or (iterations is not None and iterations < 1):
+        raise InputError("time limit and iterations must be above zero, and seed not negative")
+    given = {name.replace("-", "_"): value for name, value in (options or {}).items()}
+    typed = validate(chosen.options, given, place=lambda at: f"{chosen.name} option {dotted(at)}")
+    run = Run(objective, seed, time_limit, iterations, stop or threading.Event())
+    run.progress = progress or run.progress
+    problem = Problem(network, keep_links)
+    plan = chosen.solve(problem, run, typed)
+    if found := faults(network, plan):
+        raise PlanningError(f"{chosen.name} made an invalid plan: {found[0]}")
+    return replace(
+        plan,
+        algorithm=chosen.name,
+        seed=seed,
+        objective=objective,
+        width_mhz=network.width_mhz,
+        basis=basis_of({n.id: {r.name: r.current for r in n.radios} for n in network.nodes}),
+        metrics={**plan.metrics, **metrics_of(problem, plan, objective)},
+    )
+
+
+def score(network: Network, plan: Plan, objective: str | None = None) -> dict[str, float]:
+    """A plan's metrics under the network's loads, with those of `objective` or the plan's own."""
+    problem = Problem(network)
+    return metrics_of(problem, with_network_loads(problem, plan), objective or plan.objective)
+
+
+def _objective_for(algorithm: Algorithm, objective: str | None) -> str:
+    if objective is None:
+        return algorithm.objectives[0]
+    if objective not in OBJECTIVES:
+        raise InputError(f"no objective {objective!r}; choose from {', '.join(OBJECTIVES)}")
+    if objective not in algorithm.objectives:
+        offered = ", ".join(algorithm.objectives)
+        raise UnsupportedError(f"{algorithm.name} optimises {offered}, not {objective}")
+    return objective
