@@ -1,0 +1,43 @@
+"""The `meshtune` command. Command modules import their work lazily, to keep `--help` quick."""
+
+import os
+import sys
+
+import typer
+
+from controller.cli import planning
+from controller.errors import OperationError
+from controller.terminal import note
+
+app = typer.Typer(
+    help="Measure a multi-radio mesh, plan its channels and switch the routers safely.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _module in (planning,):
+    app.add_typer(_module.app)
+
+
+def main() -> None:
+    """Exit 0 is success, 1 a failed operation, 2 bad input."""
+    try:
+        app(prog_name="meshtune")
+    except Exception as error:
+        status = _status_for(error)
+        if status is None or os.environ.get("MESHTUNE_DEBUG"):
+            raise
+        named = isinstance(error, OSError) and error.filename
+        text = f"{error.filename}: {error.strerror}" if named else str(error)  # type: ignore[attr-defined]
+        note(*f"error: {text}".split("\n"))
+        sys.exit(status)
+
+
+def _status_for(error: Exception) -> int | None:
+    from algorithms import PlanningError
+    from inventory import InputError
+
+    if isinstance(error, InputError | FileNotFoundError | IsADirectoryError | NotADirectoryError):
+        return 2
+    return 1 if isinstance(error, OperationError | PlanningError | OSError) else None

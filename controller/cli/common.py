@@ -1,0 +1,100 @@
+"""Arguments and habits that commands share."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from algorithms import Plan
+    from inventory import Network
+
+NetworkFile = Annotated[
+    Path, typer.Argument(metavar="NETWORK", help="A network, or any file that `import` reads.")
+]
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write here, not to standard output.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AlgorithmName = Annotated[str, typer.Option("--algorithm", "-a", help="See `meshtune algorithms`.")]
+ObjectiveName = Annotated[
+    str | None,
+    typer.Option("--objective", help="airtime, throughput, interfered-load, margin or delay."),
+]
+TimeLimit = Annotated[float, typer.Option("--time-limit", help="Seconds for each search.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of every random choice.")]
+Iterations = Annotated[
+    int | None, typer.Option("--iterations", help="Stop after this many, for an exact repeat.")
+]
+AlgorithmOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", "-O", metavar="NAME=VALUE", help="An option of the algorithm."),
+]
+Html = Annotated[Path | None, typer.Option("--html", help="Also write a report page here.")]
+TestbedFile = Annotated[
+    Path, typer.Option("--testbed", "-t", envvar="MESHTUNE_TESTBED", help="The testbed file.")
+]
+DEFAULT_TESTBED = Path("testbed.yaml")
+
+
+def load_network(path: Path) -> Network:
+    from inventory import read_network
+
+    return read_network(path)
+
+
+def load_plan(path: Path) -> Plan:
+    from algorithms import plan_from_json
+    from inventory.files import read_json
+
+    return plan_from_json(read_json(path), path)
+
+
+def emit(text: str, path: Path | None) -> None:
+    """Write a result to a file, in one step, or to standard output."""
+    from inventory.files import write_file
+
+    if path is None:
+        sys.stdout.write(text)
+    else:
+        write_file(path, text)
+
+
+def emit_json(data: Any, path: Path | None = None) -> None:
+    emit(json.dumps(data, indent=1, allow_nan=False) + "\n", path)
+
+
+def parse_options(pairs: list[str] | None) -> dict[str, str]:
+    from inventory import InputError
+
+    for text in pairs or ():
+        if "=" not in text:
+            raise InputError(f"option {text!r} is not NAME=VALUE")
+    return dict(text.split("=", 1) for text in pairs or ())
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    """An event that the first Ctrl-C or SIGTERM sets. A second one interrupts."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

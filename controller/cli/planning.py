@@ -1,0 +1,79 @@
+"""plan, check and algorithms."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli import common
+from controller.terminal import note, say, table
+
+app = typer.Typer()
+
+
+@app.command()
+def plan(
+    network_file: common.NetworkFile,
+    algorithm: common.AlgorithmName = "auto",
+    objective: common.ObjectiveName = None,
+    time_limit: common.TimeLimit = 10.0,
+    seed: common.Seed = 0,
+    iterations: common.Iterations = None,
+    keep_links: Annotated[bool, typer.Option("--keep-links", help="Keep idle links too.")] = False,
+    option: common.AlgorithmOptions = None,
+    output: common.Output = None,
+) -> None:
+    """Pick a channel for every radio. Ctrl-C gives the best plan so far."""
+    with common.stop_on_signal() as stop:
+        from algorithms import plan_to_json, solve
+        from controller.summaries import plan_summary
+
+        network = common.load_network(network_file)
+        result = solve(
+            network,
+            algorithm,
+            objective=objective,
+            time_limit=time_limit,
+            seed=seed,
+            iterations=iterations,
+            keep_links=keep_links,
+            options=common.parse_options(option),
+            stop=stop,
+            progress=note,
+        )
+    common.emit_json(plan_to_json(result), output)
+    (say if output else note)(*plan_summary(result))
+
+
+@app.command()
+def check(
+    network_file: common.NetworkFile,
+    plan_file: common.PlanFile,
+    objective: common.ObjectiveName = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Validate a plan and score it under the network's loads. Exits 1 if it is invalid."""
+    from algorithms import faults, score
+
+    network, given = common.load_network(network_file), common.load_plan(plan_file)
+    found = faults(network, given)
+    metrics = score(network, given, "airtime" if found else objective)
+    if as_json:
+        common.emit_json({"valid": not found, "problems": found, "metrics": metrics})
+    else:
+        say("invalid" if found else "valid", *(f"  {fault}" for fault in found))
+        table(("metric", "value"), metrics.items())
+    raise typer.Exit(1 if found else 0)
+
+
+@app.command()
+def algorithms() -> None:
+    """List the algorithms with their objectives and options."""
+    from algorithms.registry import algorithm_names, get_algorithm
+
+    for name in algorithm_names():
+        found = get_algorithm(name)
+        say(f"{name}: {found.summary}", f"  objectives: {', '.join(found.objectives)}")
+        for key, field in found.options.model_fields.items():
+            kind = field.annotation
+            label = kind.__name__ if isinstance(kind, type) else str(kind).replace("typing.", "")
+            say(f"  -O {key}={field.default} ({label}) {field.description or ''}")

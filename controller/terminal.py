@@ -1,0 +1,40 @@
+"""Output for people. Names come from files and routers, so nothing here is read as markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+
+def plain(value: object) -> str:
+    """Text with control characters spelt out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
+
+
+def say(*lines: str) -> None:
+    """Results, on standard output."""
+    for line in lines:
+        print(plain(line), flush=True)
+
+
+def note(*lines: str) -> None:
+    """Progress and warnings, on standard error."""
+    for line in lines:
+        print(plain(line), file=sys.stderr, flush=True)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A table on standard output. It wraps only to fit a real terminal."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for heading in headings:
+        grid.add_column(Text(plain(heading)), overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(_cell(value)) for value in row))
+    Console(width=None if sys.stdout.isatty() else 10_000).print(grid)
+
+
+def _cell(value: object) -> str:
+    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else plain(value)
