@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import planning
+from controller.cli import generating, planning
 from controller.errors import OperationError
 from controller.terminal import note
 
@@ -16,7 +16,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (planning,):
+for _module in (
+    planning,
+    generating,
+):
     app.add_typer(_module.app)
 
 
