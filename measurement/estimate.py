@@ -1,0 +1,205 @@
+"""From events to a Network. Live runs and replay feed the same estimator."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Iterable, Sequence
+from statistics import fmean
+
+from inventory.channels import DEFAULT_CHANNELS, Band, band_of
+from inventory.errors import InputError
+from inventory.network import Interference, Link, Network, Node, Pair, Radio, Rss, pair
+from inventory.propagation import RATES, rate_at
+from measurement.events import Event, Heard, LinkSample, RouterSeen, Sample, Settings
+
+DEFAULT_FRAMES = 6
+# Beacons and routing chatter are not load, and a few percent of busy time is counter noise.
+IDLE_MBPS = 0.02
+QUIET_SHARE = 0.03
+_HISTOGRAMS = 8
+# A few lucky frames from far away do not make a link.
+_LEAST_FRAMES = 10
+
+
+class Estimator:
+    """Load is the mean of the last `frames` known values, so silence never counts as zero."""
+
+    def __init__(self, frames: int = DEFAULT_FRAMES) -> None:
+        if frames < 1:
+            raise InputError("frames must be at least 1")
+        self.settings = Settings(time=0.0)
+        self.routers: dict[str, RouterSeen] = {}
+        self.last_seen: dict[str, float] = {}
+
+        def recent() -> deque[float]:
+            return deque(maxlen=frames)
+
+        self._sent: dict[str, dict[str, deque[float]]] = defaultdict(lambda: defaultdict(recent))
+        self._received: dict[Pair, deque[float]] = defaultdict(recent)
+        self._outside: dict[str, dict[int, deque[float]]] = defaultdict(lambda: defaultdict(recent))
+        self._rates: dict[Pair, deque[float]] = defaultdict(recent)
+        self._peers: dict[str, tuple[LinkSample, ...]] = {}
+        self._heard: dict[Pair, dict[Band | None, deque[Heard]]] = defaultdict(dict)
+
+    def add(self, event: Event) -> None:
+        if isinstance(event, Sample):
+            self._add_sample(event)
+        elif isinstance(event, Heard):
+            by_band = self._heard[event.sender, event.router]
+            by_band.setdefault(_band(event.freq_mhz), deque(maxlen=_HISTOGRAMS)).append(event)
+        elif isinstance(event, RouterSeen):
+            self.routers[event.router] = event
+        elif isinstance(event, Settings):
+            self.settings = event
+
+    def _add_sample(self, sample: Sample) -> None:
+        router = sample.router
+        self.last_seen[router] = sample.time
+        for channel in sample.channels:
+            if channel.outside is not None:
+                self._outside[router][channel.freq_mhz].append(channel.outside)
+        if not sample.steady:
+            return
+        self._peers[router] = sample.links
+        sent: dict[str, float | None] = {}
+        received: dict[str, float | None] = {}
+        for link in sample.links:
+            sent[link.peer] = _plus(sent.get(link.peer, 0.0), link.tx_mbps)
+            received[link.peer] = _plus(received.get(link.peer, 0.0), link.rx_mbps)
+            if link.rate_mbps and (link.tx_mbps or 0.0) >= IDLE_MBPS:
+                self._rates[router, link.peer].append(link.rate_mbps)
+        if sample.complete:
+            sent = dict.fromkeys(self._sent[router], 0.0) | sent
+        for peer, mbps in sent.items():
+            if mbps is not None:
+                self._sent[router][peer].append(mbps)
+        for peer, mbps in received.items():
+            if mbps is not None:
+                self._received[peer, router].append(mbps)
+
+    def stale(self, now: float, after_s: float) -> set[str]:
+        """Routers that have sent samples, but none for `after_s` seconds."""
+        return {name for name, time in self.last_seen.items() if now - time > after_s}
+
+    def load(self, source: str, target: str) -> float | None:
+        """Mb/s by the sender's counters, or by the receiver's where those are unknown."""
+        known = self._sent.get(source, {}).get(target) or self._received.get((source, target))
+        if not known:
+            return None
+        return round(mean, 4) if (mean := fmean(known)) >= IDLE_MBPS else 0.0
+
+    def network(self, without: Collection[str] = ()) -> Network:
+        """The mesh as last measured, leaving out the routers named."""
+        if not self.routers:
+            raise InputError("no router has been recorded; run survey or collect first")
+        names = {name for name in self.routers if name not in without}
+        settings = self.settings
+        offered = {f for n in names for r in self.routers[n].radios for f in r.channels or ()}
+        channels = settings.channels or tuple(sorted(offered)) or DEFAULT_CHANNELS
+        profiles = {ends: by for ends, by in self._profiles().items() if names.issuperset(ends)}
+        peered = self._peered()
+        pairs = {pair(*ends) for ends in (*profiles, *peered) if names.issuperset(ends)}
+        links = (
+            self._link(a, b, profiles, peered.get((a, b), set()), channels)
+            for a, b in sorted(pairs)
+            if a != b
+        )
+        return Network(
+            nodes=tuple(self._node(self.routers[name]) for name in sorted(names)),
+            links=tuple(link for link in links if link),
+            channels=channels,
+            interference=Interference(
+                settings.interference, settings.range_m, settings.threshold_dbm
+            ),
+            rss={
+                ends: max(by_band.values(), key=lambda rss: rss.mean_dbm)
+                for ends, by_band in sorted(profiles.items())
+                if ends[0] != ends[1]
+            },
+            width_mhz=settings.width_mhz,
+        )
+
+    def _node(self, seen: RouterSeen) -> Node:
+        outside = {f: fmean(shares) for f, shares in self._outside.get(seen.router, {}).items()}
+        return Node(
+            seen.router,
+            tuple(Radio(r.name, r.channels, r.pinned, r.current) for r in seen.radios),
+            x=seen.x,
+            y=seen.y,
+            gateway=seen.gateway,
+            demand_mbps=seen.demand_mbps,
+            busy={f: min(round(s, 3), 0.99) for f, s in outside.items() if s >= QUIET_SHARE},
+        )
+
+    def _profiles(self) -> dict[Pair, dict[Band | None, Rss]]:
+        """Captured RSS where there is some, else what the driver reports for a peer."""
+        profiles = {
+            ends: {band: _merge(events) for band, events in by_band.items()}
+            for ends, by_band in self._heard.items()
+        }
+        for router, links in self._peers.items():
+            for link in links:
+                if link.signal_dbm is not None:
+                    by_band = profiles.setdefault((link.peer, router), {})
+                    by_band.setdefault(_band(link.freq_mhz), Rss(link.signal_dbm))
+        return profiles
+
+    def _peered(self) -> dict[Pair, set[Band | None]]:
+        """Pairs that the last samples show linked, which outweighs a weak signal."""
+        peered: dict[Pair, set[Band | None]] = defaultdict(set)
+        for router, links in self._peers.items():
+            for link in links:
+                peered[pair(router, link.peer)].add(_band(link.freq_mhz))
+        for router, peers in self._sent.items():
+            for peer in peers:
+                if pair(router, peer) not in peered and self.load(router, peer):
+                    peered[pair(router, peer)].add(None)
+        return peered
+
+    def _link(
+        self,
+        a: str,
+        b: str,
+        profiles: dict[Pair, dict[Band | None, Rss]],
+        peered: set[Band | None],
+        channels: Sequence[int],
+    ) -> Link | None:
+        there, back = profiles.get((a, b), {}), profiles.get((b, a), {})
+        rates = {band: min(_rate(there[band]), _rate(back[band])) for band in there.keys() & back}
+        bands = peered | {band for band, rate in rates.items() if rate}
+        if not bands:
+            return None
+        measured = [fmean(known) for ends in ((a, b), (b, a)) if (known := self._rates.get(ends))]
+        modelled = min((rate for rate in rates.values() if rate), default=float(RATES[-1][0]))
+        named = tuple(sorted(band for band in bands if band))
+        anywhere = not named or {band_of(freq) for freq in channels} <= set(named)
+        rate = round(min(measured, default=modelled), 6)
+        return Link(a, b, rate, self.load(a, b), self.load(b, a), None if anywhere else named)
+
+
+def estimate(events: Iterable[Event], frames: int = DEFAULT_FRAMES) -> Network:
+    """The network that a trace's events end in."""
+    estimator = Estimator(frames)
+    for event in events:
+        estimator.add(event)
+    return estimator.network()
+
+
+def _plus(total: float | None, mbps: float | None) -> float | None:
+    return None if total is None or mbps is None else total + mbps
+
+
+def _band(freq_mhz: int | None) -> Band | None:
+    return band_of(freq_mhz) if freq_mhz else None
+
+
+def _merge(events: Sequence[Heard]) -> Rss:
+    if not events[-1].histogram:
+        return Rss(events[-1].mean_dbm)
+    frames: Counter[int] = Counter()
+    for event in events:
+        frames.update(event.histogram)
+    return Rss.of(frames)
+
+
+def _rate(rss: Rss) -> float:
+    few = rss.histogram and sum(rss.histogram.values()) < _LEAST_FRAMES
+    return 0.0 if few else rate_at(rss.mean_dbm) or 0.0
