@@ -1,6 +1,6 @@
-"""A plan in a few lines."""
+"""A plan or a schedule in a few lines."""
 
-from algorithms import Plan
+from algorithms import Plan, Schedule
 
 
 def plan_summary(plan: Plan) -> list[str]:
@@ -13,3 +13,15 @@ def plan_summary(plan: Plan) -> list[str]:
         verdict = "optimal" if plan.gap < 1e-6 else f"gap {plan.gap:.1%}"
         lines.append(f"proven bound on {plan.bound.objective}: {plan.bound.value:.4g} ({verdict})")
     return [*lines, *plan.details.get("explanation", ())]
+
+
+def schedule_summary(schedule: Schedule) -> list[str]:
+    # Rounded down, so that 100% is never shown for less.
+    served, most = (int(s * 1000 + 1e-9) / 1000 for s in (schedule.served, schedule.served_bound))
+    bound = f"{schedule.slots_bound} slots" if schedule.served >= 1 else f"{most:.1%} served"
+    verdict = "optimal" if schedule.gap < 1e-6 else f"gap {schedule.gap:.1%}"
+    return [
+        f"{schedule.scheduler}: {len(schedule.grants)} links in {schedule.slots_used} of "
+        f"{schedule.frame_slots} slots of {schedule.slot_ms:g} ms, {served:.1%} of demand served",
+        f"proven bound for this frame: {bound} ({verdict})",
+    ]

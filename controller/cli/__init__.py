@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import generating, planning
+from controller.cli import generating, planning, scheduling
 from controller.errors import OperationError
 from controller.terminal import note
 
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for _module in (
     planning,
+    scheduling,
     generating,
 ):
     app.add_typer(_module.app)
