@@ -1,58 +1,103 @@
 """The one place where files become text and text becomes files."""
 
-import codecs
 import gzip
+import io
 import json
 import os
 import tempfile
 import zlib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from inventory.decoding import decode
 from inventory.errors import InputError
 from inventory.limits import MAX_FILE_BYTES, MAX_NESTING
 
 FilePath = str | os.PathLike[str]
+Stream = io.BufferedReader | gzip.GzipFile
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+
+@contextmanager
+def open_bytes(path: FilePath) -> Iterator[Stream]:
+    """A file or pipe, unzipped if need be. Errors raised while it is open name it."""
+    try:
+        with open(path, "rb") as file:
+            yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(getattr(error, "strerror", None) or str(error), path) from None
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def read_bytes(stream: Stream, limit: int = MAX_FILE_BYTES) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(2**20):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > limit:
+            raise InputError(f"larger than {limit // 2**20} MiB")
+    return b"".join(chunks)
 
 
 def read_text(path: FilePath, limit: int = MAX_FILE_BYTES) -> str:
     """A file's text, whatever its compression, encoding and line ends."""
-    try:
-        with open(path, "rb") as file:
-            zipped = file.peek(2)[:2] == b"\x1f\x8b"
-            data = gzip.GzipFile(fileobj=file).read(limit + 1) if zipped else file.read(limit + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(getattr(error, "strerror", None) or str(error), path) from None
-    if len(data) > limit:
-        raise InputError(f"larger than {limit // 2**20} MiB", path)
-    return _decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(data: bytes, path: FilePath) -> str:
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
-    for encoding in marked[:1] or ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("not text in UTF-8, UTF-16 or Windows-1252", path)
+    with open_bytes(path) as stream:
+        return decode(read_bytes(stream, limit)).text
 
 
 def read_json(path: FilePath) -> Any:
+    with open_bytes(path) as stream:
+        return parse_json(decode(read_bytes(stream)).text)
+
+
+def parse_json(text: str) -> Any:
+    if not text.strip():
+        raise InputError("the file is empty")
     try:
-        return json.loads(read_text(path))
+        data = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_whole)
     except json.JSONDecodeError as error:
-        raise InputError(f"not JSON: {error.msg}", path, f"line {error.lineno}") from None
+        raise InputError(_json_fault(error), place=f"line {error.lineno}") from None
     except RecursionError:
-        raise InputError(f"nested more than {MAX_NESTING} deep", path) from None
+        raise InputError(f"nested more than {MAX_NESTING} deep") from None
+    _check_depth(data)
+    return data
+
+
+def _json_fault(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if rest.startswith(("//", "/*", "#")):
+        return "JSON allows no comments"
+    if before.endswith(",") and rest.startswith(("]", "}")):
+        return "JSON allows no comma after the last item"
+    if not rest.strip():
+        return "not JSON: the file is cut off"
+    return f"not JSON: {error.msg.removesuffix(' at')} at {rest[:20]!r}"
+
+
+def _whole(digits: str) -> int:
+    if len(digits) > 100:
+        raise InputError(f"the number {digits[:20]}... has more than 100 digits")
+    return int(digits)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record = dict(pairs)
+    if len(record) < len(pairs):
+        key, _ = Counter(key for key, _ in pairs).most_common(1)[0]
+        raise InputError(f"the key {key!r} is given twice")
+    return record
+
+
+def _check_depth(data: Any) -> None:
+    level: list[Any] = [[data]]
+    for _ in range(MAX_NESTING + 1):
+        children = (c for v in level for c in (v.values() if isinstance(v, dict) else v))
+        level = [child for child in children if isinstance(child, (dict, list))]
+    if level:
+        raise InputError(f"nested more than {MAX_NESTING} deep")
 
 
 def write_file(path: FilePath, content: str | bytes, private: bool = False) -> None:
