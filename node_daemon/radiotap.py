@@ -40,6 +40,7 @@ class Header(NamedTuple):
 class _Layout(NamedTuple):
     flags: int  # offsets; 0 where the field is absent
     signal: int
+    freq: int
     end: int
     offsets: dict[int, list[int]]
 
@@ -49,14 +50,21 @@ _layouts: dict[bytes, _Layout] = {}
 
 def signal_of(frame: bytes) -> tuple[bytes, int] | None:
     """(transmitter address, dBm) of an intact management or data frame that has a signal."""
-    (flags, signal, _, _), length = _locate(frame)
+    heard = reception_of(frame)
+    return heard[:2] if heard else None
+
+
+def reception_of(frame: bytes) -> tuple[bytes, int, int] | None:
+    """`signal_of`, and the frequency in MHz or 0 if the header has none."""
+    (flags, signal, freq, _, _), length = _locate(frame)
     if not signal or (flags and frame[flags] & _BAD_FCS) or len(frame) == length:
         return None
     if frame[length] & 0x07:  # control and extension frames, and unknown protocol versions
         return None
     if len(frame) < length + 16:
         raise MalformedFrame("the frame ends before its transmitter address")
-    return frame[length + 10 : length + 16], (frame[signal] ^ 0x80) - 0x80
+    freq_mhz = freq and frame[freq] | frame[freq + 1] << 8
+    return frame[length + 10 : length + 16], (frame[signal] ^ 0x80) - 0x80, freq_mhz
 
 
 def parse_header(frame: bytes) -> Header:
@@ -66,12 +74,11 @@ def parse_header(frame: bytes) -> Header:
         return [struct.unpack_from(code, frame, at + skip)[0] for at in layout.offsets.get(bit, ())]
 
     signals, rates, mcs = read(_SIGNAL, "b"), read(_RATE, "B"), read(_MCS, "B", 2)
-    freqs = read(_CHANNEL, "<H") or read(_XCHANNEL, "<H", 4)
     return Header(
         length=length,
         signal_dbm=signals[0] if signals else None,
         chains_dbm=tuple(signals[1:]),
-        freq_mhz=freqs[0] if freqs else None,
+        freq_mhz=struct.unpack_from("<H", frame, layout.freq)[0] if layout.freq else None,
         rate_mbps=rates[0] / 2 if rates else None,
         mcs=mcs[0] if mcs else None,
         bad_fcs=bool(layout.flags and frame[layout.flags] & _BAD_FCS),
@@ -98,7 +105,9 @@ def _locate(frame: bytes) -> tuple[_Layout, int]:
 def _lay_out(frame: bytes, start: int, length: int) -> _Layout:
     words = struct.unpack_from(f"<{start // 4 - 1}I", frame, 4)
     offsets, end = _walk(frame, words, start, length)
-    layout = _Layout(offsets.get(_FLAGS, [0])[0], offsets.get(_SIGNAL, [0])[0], end, offsets)
+    first = {bit: places[0] for bit, places in offsets.items()}
+    freq = first.get(_CHANNEL) or (first[_XCHANNEL] + 4 if _XCHANNEL in first else 0)
+    layout = _Layout(first.get(_FLAGS, 0), first.get(_SIGNAL, 0), freq, end, offsets)
     # A vendor's data states its own length, so such a layout holds for one frame only.
     if len(words) <= 16 and not any(word & _VENDOR_NEXT for word in words):
         if len(_layouts) >= _MAX_LAYOUTS:

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import generating, planning, scheduling
+from controller.cli import captures, generating, planning, scheduling
 from controller.errors import OperationError
 from controller.terminal import note
 
@@ -20,6 +20,7 @@ for _module in (
     planning,
     scheduling,
     generating,
+    captures,
 ):
     app.add_typer(_module.app)
 

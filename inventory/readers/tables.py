@@ -53,7 +53,8 @@ class Table:
     def each(self, read: Callable[[Row], object]) -> int:
         """Give `read` every row and count them. Its errors get the line."""
         count = 0
-        for self.line, row in self._split():
+        for line, row in self._split():
+            self.line = line
             try:
                 if self._is_data(row):
                     read(row)
