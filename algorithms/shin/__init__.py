@@ -1,0 +1,1 @@
+"""Shin, Lee and Kim, "Distributed Channel Assignment for Multi-radio Wireless Networks"."""

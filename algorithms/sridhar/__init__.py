@@ -1,0 +1,1 @@
+"""Sridhar, Guo and Jha, "Channel Assignment in Multi-Radio Wireless Mesh Networks"."""
