@@ -10,11 +10,14 @@ from algorithms.errors import PlanningError, UnsupportedError
 from algorithms.plans import OBJECTIVES, Plan
 from algorithms.problem import Problem
 from algorithms.registry import get_algorithm
-from algorithms.run import Algorithm, Run
+from algorithms.run import Algorithm, Options, Run
 from algorithms.scoring import metrics_of, with_network_loads
-from algorithms.validation import faults
+from algorithms.validation import faults, islands
 from inventory import InputError, Network
 from inventory.schema import dotted, validate
+
+# Routing over an algorithm's channels gets this share of the time limit, and at least this long.
+_ROUTING_SHARE, _ROUTING_SECONDS = 0.2, 1.0
 
 
 def solve(
@@ -40,9 +43,8 @@ def solve(
     run = Run(objective, seed, time_limit, iterations, stop or threading.Event())
     run.progress = progress or run.progress
     problem = Problem(network, keep_links)
-    plan = chosen.solve(problem, run, typed)
-    if found := faults(network, plan):
-        raise PlanningError(f"{chosen.name} made an invalid plan: {found[0]}")
+    make = _routed_plan if objective == "throughput" else _valid_plan
+    plan = make(chosen, problem, run, typed)
     return replace(
         plan,
         algorithm=chosen.name,
@@ -60,12 +62,49 @@ def score(network: Network, plan: Plan, objective: str | None = None) -> dict[st
     return metrics_of(problem, with_network_loads(problem, plan), objective or plan.objective)
 
 
+def wants_routing(network: Network) -> bool:
+    """Whether all that is known of the traffic is demands and the gateways to take them to."""
+    nodes = network.nodes
+    if network.loaded or not any(node.gateway for node in nodes):
+        return False
+    parts = islands(network.index, network.link_index)
+    served = {parts[node.id] for node in nodes if node.gateway}
+    return any(n.demand_mbps > 0 and not n.gateway and parts[n.id] in served for n in nodes)
+
+
+def _valid_plan(algorithm: Algorithm, problem: Problem, run: Run, options: Options) -> Plan:
+    return _checked(algorithm, problem, algorithm.solve(problem, run, options))
+
+
+def _routed_plan(algorithm: Algorithm, problem: Problem, run: Run, options: Options) -> Plan:
+    """An algorithm that does not route picks channels its own way, and the LP routes over them."""
+    from algorithms.throughput.plans import with_routes
+    from algorithms.throughput.traffic import Traffic
+
+    traffic, own = Traffic(problem), run
+    if run.objective not in algorithm.objectives:
+        share = run.time_limit * (1 - _ROUTING_SHARE)
+        own = replace(run, objective=algorithm.objectives[0], time_limit=share)
+    plan = _valid_plan(algorithm, problem, own, options)
+    if plan.routed:
+        return plan
+    grace = run.clock() + _ROUTING_SECONDS
+    plan = with_routes(traffic, plan, lambda: max(run.remaining(), grace - run.clock()))
+    return _checked(algorithm, problem, plan)
+
+
+def _checked(algorithm: Algorithm, problem: Problem, plan: Plan) -> Plan:
+    if found := faults(problem.network, plan):
+        raise PlanningError(f"{algorithm.name} made an invalid plan: {found[0]}")
+    return plan
+
+
 def _objective_for(algorithm: Algorithm, objective: str | None) -> str:
     if objective is None:
         return algorithm.objectives[0]
     if objective not in OBJECTIVES:
         raise InputError(f"no objective {objective!r}; choose from {', '.join(OBJECTIVES)}")
-    if objective not in algorithm.objectives:
+    if objective not in (*algorithm.objectives, "throughput"):
         offered = ", ".join(algorithm.objectives)
         raise UnsupportedError(f"{algorithm.name} optimises {offered}, not {objective}")
     return objective

@@ -85,16 +85,17 @@ def _lost_load(network: Network, plan: Plan) -> Iterator[str]:
 
 
 def _flow_faults(network: Network, plan: Plan) -> Iterator[str]:
-    """Every node that can reach a gateway must send out exactly its demand."""
+    """Every node that can reach a gateway must send out exactly its demand, and no other any."""
     sent: dict[str, float] = defaultdict(float)
     for row in plan.links:
         sent[row.source] += row.load_mbps
         sent[row.target] -= row.load_mbps
     before = islands(network.index, network.link_index)
     served = {before[node.id] for node in network.nodes if node.gateway}
-    senders = [node for node in network.nodes if not node.gateway and before[node.id] in served]
-    demand = sum(node.demand_mbps for node in senders)
-    slack = 1e-4 * max(demand, 1e-3)
-    for node in senders:
-        if abs(sent[node.id] - node.demand_mbps) > slack:
-            yield f"{node.id} sends {sent[node.id]:.4g} Mb/s but its demand is {node.demand_mbps:g}"
+    owed = {n.id: n.demand_mbps * (before[n.id] in served) for n in network.nodes if not n.gateway}
+    # Slack for rounded loads, which is never so wide that a small source could go unserved.
+    slack = 1e-4 * max(sum(owed.values()), 1e-3)
+    for name, demand in owed.items():
+        if abs(sent[name] - demand) > min(slack, 0.01 * demand or slack):
+            why = f"its demand is {demand:g}" if before[name] in served else "reaches no gateway"
+            yield f"{name} sends {sent[name]:.4g} Mb/s but {why}"
