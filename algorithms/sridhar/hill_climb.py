@@ -16,7 +16,7 @@ from algorithms.sridhar.protocol import KnownLink, Message, Router, View
 
 
 class HillClimbOptions(Faults):
-    backoff: int = Field(8, ge=1, le=10_000, description="A request waits under this many rounds")
+    backoff: int = Field(100, ge=1, le=10_000, description="A request waits under this many rounds")
 
 
 def views(palette: Palette) -> list[View]:
