@@ -77,6 +77,18 @@ def take(
     return True
 
 
+def open_cuts(problem: Problem, assignment: Ints) -> list[Ints]:
+    """For each part that the assignment cuts off, the links out of it, of which one must stay."""
+    if (assignment != DROPPED).all():
+        return []
+    sets = _joined(problem, assignment)
+    leaving: dict[int, list[int]] = {}
+    for link in _missing_bridges(problem, assignment):
+        for node in problem.ends[link].tolist():
+            leaving.setdefault(sets[node], []).append(link)
+    return [np.array(links) for links in leaving.values()]
+
+
 def _groups(problem: Problem, assignment: Ints) -> list[list[int]]:
     """Links joined through nodes on one channel, largest group first."""
     sets = DisjointSet(np.flatnonzero(assignment != DROPPED).tolist())
@@ -132,22 +144,12 @@ def _exact(problem: Problem, attempt: Ints) -> Ints:
     while (solution := program.solve(_EXACT_SECONDS)).x is not None:
         chosen = solution.x[x] > 0.5
         assignment = np.where(chosen.any(axis=1), chosen.argmax(axis=1), DROPPED)
-        if not _cut_off(program, problem, x, assignment):
+        if not (cuts := open_cuts(problem, assignment)):
             return assignment
+        for links in cuts:
+            program.constrain(((v, 1) for v in x[links].ravel().tolist()), lower=1)
     verdict = "exists" if solution.infeasible else "was found"
     raise PlanningError(
         f"no valid plan {verdict}: the allowed and pinned channels cannot serve link "
         f"{problem.name(stuck[0])} together with the links around it"
     )
-
-
-def _cut_off(program: Program, problem: Problem, x: Ints, assignment: Ints) -> bool:
-    """Require a link out of each part that the assignment isolates. False if there is none."""
-    sets = _joined(problem, assignment)
-    leaving: dict[int, list[int]] = {}
-    for link in _missing_bridges(problem, assignment):
-        for node in problem.ends[link].tolist():
-            leaving.setdefault(sets[node], []).append(link)
-    for links in leaving.values():
-        program.constrain(((v, 1) for v in x[links].ravel().tolist()), lower=1)
-    return bool(leaving)

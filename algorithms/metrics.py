@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from algorithms.plans import Plan, Row
-from algorithms.problem import Floats, Ints, Problem
+from algorithms.problem import DROPPED, Floats, Ints, Problem
 from inventory.channels import overlap
 
 
@@ -40,6 +40,16 @@ def row_airtimes(problem: Problem, rows: Sequence[Row]) -> Floats:
     """Load ÷ rate over each row and its contenders, plus outside busy time."""
     own = _loads(rows) / problem.rate[row_links(problem, rows)]
     return around(problem, rows, own) + outside_busy(problem, rows)
+
+
+def link_airtimes(problem: Problem, assignment: Ints, amounts: Floats, busy: Floats) -> Floats:
+    """Each link's airtime when links take `amounts` of their channels; 0 if it takes none."""
+    links = np.flatnonzero((assignment != DROPPED) & (amounts > 0))
+    heard = np.zeros(busy.shape)
+    heard[links] = amounts[links, None] * problem.overlaps[assignment[links]]
+    airtimes = np.zeros(len(assignment))
+    airtimes[links] = (problem.conflicts @ heard + heard + busy)[links, assignment[links]]
+    return airtimes
 
 
 def measure(problem: Problem, plan: Plan) -> dict[str, float]:
