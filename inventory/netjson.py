@@ -9,9 +9,9 @@ from pydantic import BeforeValidator, Field
 from inventory.channels import Band, to_mhz
 from inventory.errors import InputError
 from inventory.files import FilePath, read_json, write_file
-from inventory.limits import MAX_RADIOS
+from inventory.limits import MAX_LINKS, MAX_NODES, MAX_RADIOS
 from inventory.network import Interference, Link, Network, Node, Pair, Radio, Rss, radios
-from inventory.schema import Channel, Channels, Closed, Open, refuse_newer, validate
+from inventory.schema import Channel, Channels, Closed, Open, refuse_newer, unrounded, validate
 
 FORMAT = 1
 
@@ -19,9 +19,12 @@ FORMAT = 1
 def _counted(value: Any) -> Any:
     if isinstance(value, list):
         return value
-    if str(value) not in map(str, range(MAX_RADIOS + 1)):
+    if str(value).removesuffix(".0") not in map(str, range(MAX_RADIOS + 1)):
         raise ValueError(f"expected a count up to {MAX_RADIOS} or a list of radios, not {value!r}")
-    return [{"name": radio.name} for radio in radios(int(value))]
+    return [{"name": radio.name} for radio in radios(int(float(value)))]
+
+
+_Id = Annotated[str, BeforeValidator(unrounded)]
 
 
 class _Radio(Closed):
@@ -44,7 +47,7 @@ class _NodeProperties(Open):
 
 
 class _Node(Open):
-    id: str
+    id: _Id
     label: str | None = None
     properties: _NodeProperties
 
@@ -56,14 +59,14 @@ class _LinkProperties(Open):
 
 
 class _Link(Open):
-    source: str
-    target: str
+    source: _Id
+    target: _Id
     properties: _LinkProperties
 
 
 class _Rss(Open):
-    source: str
-    target: str
+    source: _Id
+    target: _Id
     mean_dbm: float = Field(ge=-200, le=30)
     histogram: dict[int, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
 
@@ -99,6 +102,9 @@ def write_network(network: Network, path: FilePath) -> None:
 def network_from_json(data: Any, file: FilePath | None = None) -> Network:
     if isinstance(data, dict):
         refuse_newer(data.get("properties"), FORMAT, "network", file)
+        for key, most in (("nodes", MAX_NODES), ("links", 2 * MAX_LINKS)):
+            if isinstance(data.get(key), list) and len(data[key]) > most:
+                raise InputError(f"more than {MAX_NODES:,} nodes or {MAX_LINKS:,} links", file)
     graph = validate(_Graph, data, file)
     own = graph.properties
     try:
@@ -149,8 +155,9 @@ def network_to_json(network: Network) -> dict[str, Any]:
     return {
         "type": "NetworkGraph",
         "protocol": "static",
-        "version": None,
-        "metric": None,
+        # The NetJSON schema wants text here, though its prose allows null.
+        "version": str(FORMAT),
+        "metric": "hops",
         "properties": _present(
             format=FORMAT,
             channels=list(network.channels),

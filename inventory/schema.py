@@ -17,6 +17,13 @@ def _channel_list(value: Any) -> tuple[int, ...]:
     return parse_channels(value if isinstance(value, str | list | tuple) else [value])
 
 
+def unrounded(name: Any) -> Any:
+    """JSON has already turned a bare 10.10 into 10.1, so such a name cannot be trusted."""
+    if isinstance(name, float):
+        raise InputError(f"put quotes around the name {name}, so that it stays text")
+    return name
+
+
 Channel = Annotated[int, BeforeValidator(to_mhz)]
 Channels = Annotated[tuple[int, ...], BeforeValidator(_channel_list)]
 

@@ -25,8 +25,10 @@ class _Reader:
         self._values = 0
 
     def read(self) -> Any:
+        # Text copied from a web page has no-break spaces, which YAML takes for letters.
+        text = read_text(self._path, MAX_YAML_BYTES).replace("\xa0", " ")
         try:
-            root = yaml.compose(read_text(self._path, MAX_YAML_BYTES), Loader=yaml.BaseLoader)
+            root = yaml.compose(text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             line = f"line {error.problem_mark.line + 1}" if error.problem_mark else None
             raise InputError(f"not YAML: {error.problem}", self._path, line) from None

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import captures, generating, planning, scheduling
+from controller.cli import captures, generating, importing, planning, scheduling
 from controller.errors import OperationError
 from controller.terminal import note
 
@@ -21,6 +21,7 @@ for _module in (
     scheduling,
     generating,
     captures,
+    importing,
 ):
     app.add_typer(_module.app)
 

@@ -47,9 +47,14 @@ DEFAULT_TESTBED = Path("testbed.yaml")
 
 
 def load_network(path: Path) -> Network:
-    from inventory import read_network
+    """A network file as it is, or any other file imported with a summary on standard error."""
+    from controller.terminal import note
+    from measurement.importing import import_files
 
-    return read_network(path)
+    imported = import_files([path])
+    if imported.network is not imported.findings.base:
+        note(*imported.summary)
+    return imported.network
 
 
 def load_plan(path: Path) -> Plan:

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from inventory.errors import InputError
 from inventory.limits import MAX_LINKS, MAX_NODES, MAX_RADIOS
-from inventory.network import Network, Rss
+from inventory.network import Network, Pair, Rss
 from inventory.readers.cells import name_of
 from inventory.readers.columns import squeezed
 
-DEAD_ETX = 100.0  # a frame gets through once in this many tries
 _RADIO = ("wifi", "wireless", "wlan", "radio", "mesh", "adhoc", "ibss", "80211", "wds", "apclient")
 _NOT_RADIO = (
     *("other", "wired", "cable", "eth", "lan", "fiber", "fibre"),
@@ -32,6 +31,9 @@ class Site:
     demand: float | None = None
     radios: float | None = None
 
+    def update(self, newer: "Site") -> None:
+        vars(self).update({key: value for key, value in vars(newer).items() if value is not None})
+
 
 class Edge(NamedTuple):
     """One record of a link. `delivery` is 1 / ETX."""
@@ -43,10 +45,11 @@ class Edge(NamedTuple):
 
 
 class Load(NamedTuple):
-    source: str
-    target: str
-    mbps: float
-    time: float | None
+    """Traffic one way over one link. None is unknown."""
+
+    mbps: float | None
+    time: float | None = None
+    file: int = 0
 
 
 class Hearing(NamedTuple):
@@ -73,15 +76,17 @@ class Findings:
     sites: dict[str, Site] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)
     edges: list[Edge] = field(default_factory=list)
-    loads: list[Load] = field(default_factory=list)
+    loads: dict[Pair, list[Load]] = field(default_factory=dict)
     heard: defaultdict[Hearing, Counter[float]] = field(
         default_factory=lambda: defaultdict(Counter)
     )
+    tried: set[Pair] = field(default_factory=set)  # (sender, receiver), heard or not
     routers: dict[str, str] = field(default_factory=dict)
     recorders: dict[str, str] = field(default_factory=dict)
     aliases: dict[str, set[str]] = field(default_factory=dict)
     base: Network | None = None
     has_topology: bool = False
+    file: int = 0  # counts the files, as each is read
     skipped: Counter[str] = field(default_factory=Counter)
     assumed: list[str] = field(default_factory=list)
 
@@ -99,11 +104,29 @@ class Findings:
     def add_node(self, name: str, said: Site, addresses: Iterable[str] = ()) -> None:
         """A later file adds to what an earlier one said of the node, and overrides it."""
         _check_site(said)
-        vars(self.mention(name)).update({k: v for k, v in vars(said).items() if v is not None})
+        if said.label and "@" in said.label:  # people put their e-mail address in host names
+            said.label = None
+        self.mention(name).update(said)
         self.declared.add(name)
-        for alias in (*addresses, said.label or ""):
-            if alias.strip():
+        self.add_aliases(name, (*addresses, said.label or ""))
+
+    def add_aliases(self, name: str, aliases: Iterable[str]) -> None:
+        for alias in aliases:
+            if any(map(str.isalnum, alias[:255])):
                 self.aliases.setdefault(name_of(alias[:255]), set()).add(name)
+
+    def add_network(self, network: Network) -> str:
+        """One of our own, whose radios and settings the other files leave as they are."""
+        if self.base is not None:
+            raise InputError("only one meshtune network can be imported at a time")
+        self.base, self.has_topology = network, True
+        for node in network.nodes:
+            self.add_node(node.id, Site(node.label, node.x, node.y))
+        for link in network.links:
+            self.add_link(link.source, link.target, rate=link.rate_mbps, load=link.load_mbps)
+            if link.reverse_load_mbps is not None:
+                self.add_load(link.target, link.source, link.reverse_load_mbps, None)
+        return f"meshtune network, {len(network.nodes):,} nodes, {len(network.links):,} links"
 
     def add_link(
         self,
@@ -113,10 +136,13 @@ class Findings:
         rate: float | None = None,
         delivery: float | None = None,
         load: float | None = None,
+        time: float | None = None,
     ) -> None:
         """Both ends stay in the network even if the link does not."""
-        if rate is not None and rate <= 0:
+        if rate is not None and rate < 1e-6:
             raise InputError(f"a rate must be above zero, not {rate:g}")
+        if delivery is not None and not 0 <= delivery <= 1:
+            raise InputError(f"link quality runs from 0 to 1, or to 100%, and not to {delivery:g}")
         if len(self.edges) >= 2 * MAX_LINKS:
             raise InputError(f"more than {MAX_LINKS:,} links")
         self.has_topology = True
@@ -127,14 +153,24 @@ class Findings:
             return
         self.edges.append(Edge(source, target, rate, delivery))
         if load is not None:
-            self.add_load(Load(source, target, load, None))
+            self.add_load(source, target, load, time)
 
-    def add_load(self, load: Load) -> None:
-        if load.mbps < 0:
-            raise InputError(f"a load cannot be negative, as {load.mbps:g} is")
-        self.mention(load.source)
-        self.mention(load.target)
-        self.loads.append(load)
+    def add_load(self, source: str, target: str, mbps: float | None, time: float | None) -> None:
+        """A later file's loads for a link replace an earlier one's."""
+        if mbps is not None and not 0 <= mbps < 1e9:
+            raise InputError(f"a load cannot be {mbps:g} Mb/s")
+        if len(self.loads) >= 2 * MAX_LINKS:
+            raise InputError(f"more than {MAX_LINKS:,} links")
+        self.mention(source)
+        self.mention(target)
+        known = self.loads.setdefault((source, target), [])
+        if known and known[-1].file != self.file:
+            known.clear()
+        if known and (time is None or known[-1].time in (None, time)):
+            raise InputError(
+                f"a second load from {source} to {target}; add the two up, or give each a time"
+            )
+        known.append(Load(mbps, time, self.file))
 
     def resolve(self, name: str) -> str:
         """The node that a name, an address or a label stands for."""

@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     first: int
     headings: list[str] | None
     width: int
+    matrix: list[str] | None = None  # the names across the top of a square table
 
 
 def split(lines: Iterable[str], separator: str, start: int = 0) -> Iterator[tuple[int, list[str]]]:
@@ -58,7 +59,22 @@ def find_layout(lines: list[str]) -> Layout:
     i, separator, cells = max(candidates, key=lambda c: _header_score(c[2]))
     if _header_score(cells):
         return Layout(separator, i, cells, len(cells))
-    return _headless([c for c in candidates if not lines[c[0]].startswith("#")], indices[0])
+    rows = [c for c in candidates if not lines[c[0]].startswith("#")]
+    return _matrix(rows) or _headless(rows, indices[0])
+
+
+def _matrix(candidates: list[tuple[int, str, list[str]]]) -> Layout | None:
+    """The same names across the top and down the side."""
+    for separator in _SEPARATORS:
+        rows = [(i, cells) for i, s, cells in candidates if s == separator and cells]
+        for at, (i, cells) in enumerate(rows):
+            top = _unpadded(cells)
+            for names in (top[1:], top):
+                below = [row for _, row in rows[at + 1 : at + 1 + len(names)]]
+                side = [row[0] for row in below if len(row) > len(names)]
+                if len(set(side)) == len(below) > 2 and side == names[: len(side)]:
+                    return Layout(separator, i + 1, None, 3, names)
+    return None
 
 
 def _cells(line: str, separator: str, index: int) -> list[str]:
@@ -101,7 +117,7 @@ def _unpadded(cells: list[str]) -> list[str]:
 
 
 def _is_measurement(cells: list[str]) -> bool:
-    return len(cells) >= 3 and is_number(cells[2]) and all(cells[:2])
+    return len(cells) >= 3 and is_number(cells[2]) and all(c[:1] not in "-−" for c in cells[:2])
 
 
 def _is_pair(cells: list[str]) -> bool:

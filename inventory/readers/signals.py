@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from inventory.errors import InputError
 from inventory.files import FilePath, read_text
+from inventory.limits import MAX_LINKS
 from inventory.network import Pair, Rss
 from inventory.propagation import NOISE_DBM
 from inventory.readers.findings import Findings, Hearing, rss_of
@@ -79,6 +80,9 @@ def _reading(table: Table, row: Row, column: str, found: Findings) -> _Reading |
     if sender == receiver:
         found.skipped["rows from a node to itself"] += 1
         return None
+    found.tried.add((sender, receiver))
+    if len(found.tried) > 2 * MAX_LINKS:
+        raise InputError(f"more than {2 * MAX_LINKS:,} directed pairs")
     signal = table.number(row, column)
     if signal is None or signal == _UNHEARD or signal <= _BELOW_ANY_CARD:
         found.skipped["placeholders for unheard pairs"] += 1

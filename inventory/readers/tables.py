@@ -48,7 +48,9 @@ class Table:
 
     @property
     def title_lines(self) -> int:
-        return sum(bool(line.strip()) for line in self._lines[: self._layout.first])
+        return sum(bool(line.strip()) for line in self._lines[: self._layout.first]) - bool(
+            self._layout.matrix
+        )
 
     def each(self, read: Callable[[Row], object]) -> int:
         """Give `read` every row and count them. Its errors get the line."""
@@ -105,7 +107,14 @@ class Table:
         return None if parse.is_blank(text) else to_mhz(text)
 
     def _split(self) -> Iterator[tuple[int, Row]]:
-        return split(islice(self._lines, self._start, None), self._layout.separator, self._start)
+        rows = split(islice(self._lines, self._start, None), self._layout.separator, self._start)
+        if names := self._layout.matrix:
+            return (
+                (line, [row[0], name, cell])
+                for line, row in rows
+                for name, cell in zip(names, row[1:], strict=False)
+            )
+        return rows
 
     def _is_data(self, row: Row) -> bool:
         """Not a header repeated by joining files, a rule under it, or a row of totals."""
