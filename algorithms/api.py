@@ -62,10 +62,10 @@ def score(network: Network, plan: Plan, objective: str | None = None) -> dict[st
     return metrics_of(problem, with_network_loads(problem, plan), objective or plan.objective)
 
 
-def wants_routing(network: Network) -> bool:
-    """Whether all that is known of the traffic is demands and the gateways to take them to."""
-    nodes = network.nodes
-    if network.loaded or not any(node.gateway for node in nodes):
+def wants_routing(network: Network, algorithm: str) -> bool:
+    """Whether throughput suits better than airtime: the only traffic known is demands to route."""
+    nodes, objectives = network.nodes, get_algorithm(algorithm).objectives
+    if network.loaded or objectives[0] != "airtime" or "throughput" not in objectives:
         return False
     parts = islands(network.index, network.link_index)
     served = {parts[node.id] for node in nodes if node.gateway}

@@ -25,9 +25,13 @@ def plan(
     """Pick a channel for every radio. Ctrl-C gives the best plan so far."""
     with common.stop_on_signal() as stop:
         from algorithms import plan_to_json, solve
+        from algorithms.api import wants_routing
         from controller.summaries import plan_summary
 
         network = common.load_network(network_file)
+        if objective is None and not option and wants_routing(network, algorithm):
+            objective = "throughput"
+            note("the network has demands and no loads, so the objective is throughput")
         result = solve(
             network,
             algorithm,
