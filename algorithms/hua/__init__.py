@@ -1,0 +1,1 @@
+"""Hua, Wei and Zheng, "Robust Channel Assignment for Link-level Resource Provision"."""
