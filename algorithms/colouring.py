@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from algorithms.feasible import first_assignment
-from algorithms.problem import DROPPED, Problem
+from algorithms.problem import DROPPED, Bools, Problem
 
 
 def mask_of(channels: Iterable[int]) -> int:
@@ -47,15 +47,15 @@ class Room:
 
 def rooms_of(problem: Problem) -> list[Room]:
     """Each node's Room. Nodes with the same radios share one."""
-    shared: dict[tuple[frozenset[int], ...], Room] = {}
-    return [
-        shared.setdefault(tuple(radios), Room(problem, node))
-        for node, radios in enumerate(problem.radio_channels)
-    ]
+    kinds = [tuple(radios) for radios in problem.radio_channels]
+    examples = {kind: node for node, kind in enumerate(kinds)}
+    rooms = {kind: Room(problem, node) for kind, node in examples.items()}
+    return [rooms[kind] for kind in kinds]
 
 
-def allowed_masks(problem: Problem) -> list[int]:
-    return [mask_of(np.flatnonzero(row).tolist()) for row in problem.link_allows]
+def masks_of(table: Bools) -> list[int]:
+    """The true columns of each row."""
+    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(table, 1, "little")]
 
 
 class Palette:
@@ -68,7 +68,7 @@ class Palette:
         self.problem = problem
         self.ends: list[list[int]] = problem.ends.tolist()
         self.load: list[float] = problem.load.tolist()
-        self.room, self.allowed = rooms_of(problem), allowed_masks(problem)
+        self.room, self.allowed = rooms_of(problem), masks_of(problem.link_allows)
         self.default: list[int] = first_assignment(problem).tolist()
         self._drop_idle()
         self.links = [link for link, k in enumerate(self.default) if k != DROPPED]

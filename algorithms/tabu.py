@@ -8,6 +8,7 @@ weight the part of `delay_bound` that a choice of channels can change.
 
 import random
 from collections import deque
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -15,10 +16,10 @@ from pydantic import Field
 
 from algorithms.build import plan_from_assignment
 from algorithms.colouring import Colouring, Palette, members
-from algorithms.plans import OBJECTIVES, Plan
+from algorithms.plans import Plan
 from algorithms.problem import DROPPED, Floats, Ints, Problem
 from algorithms.run import Algorithm, Options, Run
-from algorithms.scoring import metrics_of
+from algorithms.shin.metrics import value_of
 
 
 class TabuOptions(Options):
@@ -122,16 +123,16 @@ def _solve(problem: Problem, run: Run, options: TabuOptions) -> Plan:
     palette = Palette(problem, random.Random(run.seed))
     channel, steps = max_k_cut(palette, run, options)
     assignment = merge(palette, channel, run).channel
-    metrics = metrics_of(problem, plan_from_assignment(problem, assignment), run.objective)
+    plan = plan_from_assignment(problem, assignment)
     merged = int((channel != assignment).sum())
     details = {
         "iterations": steps,
         "convergence": [
-            {"step": steps, "best": metrics[OBJECTIVES[run.objective].metric], "bound": None}
+            {"step": steps, "best": value_of(problem, plan, run.objective), "bound": None}
         ],
         "explanation": [f"{steps} tabu steps, then {merged} links moved to fit the radios"],
     }
-    return plan_from_assignment(problem, assignment, details=details)
+    return replace(plan, details=details)
 
 
 TABU = Algorithm(

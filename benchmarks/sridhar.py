@@ -59,7 +59,8 @@ def generated_networks() -> Iterator[Line]:
 
 def lossy_messages() -> Iterator[Line]:
     """`solve` refuses a plan that is invalid or splits the mesh."""
-    kinds = (("loaded", {"radios": 2}), ("dual-band", {}), ("sridhar", {}))
+    kinds: list[tuple[str, dict[str, int]]]
+    kinds = [("loaded", {"radios": 2}), ("dual-band", {}), ("sridhar", {})]
     for name, options in (("safe", FAULTS), ("hill-climb", FAULTS | {"backoff": 4})):
         rounds = []
         for seed in range(SEEDS):

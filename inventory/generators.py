@@ -121,8 +121,9 @@ def _hua(rng: Generator, p: _Hua) -> Network:
         rss[nodes[a].id, nodes[b].id] = Rss.of(Counter(frames.tolist()))
     links = []
     for link in _links(points, 60.0):
-        a, b = link.pair if rng.random() < 0.5 else link.pair[::-1]
-        links.append(Link(a, b, rate_at(min(rss[a, b].mean_dbm, rss[b, a].mean_dbm)) or 6.0, 0.0))
+        way = link.pair if rng.random() < 0.5 else link.pair[::-1]
+        weaker = min(rss[way].mean_dbm, rss[way[::-1]].mean_dbm)
+        links.append(Link(*way, rate_at(weaker) or 6.0, 0.0))
     for i in rng.permutation(len(links))[: p.demands]:
         links[i] = replace(links[i], load_mbps=_load(rng, p.load_mbps, 5))
     return Network(nodes, tuple(links), CHANNELS_80211A[: p.channels], Interference("rss"), rss)

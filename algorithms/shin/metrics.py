@@ -7,6 +7,7 @@ which gives the paper's formulas where every rate is 1 Mb/s.
 import math
 import random
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import networkx as nx
@@ -15,9 +16,9 @@ from scipy import optimize, sparse
 
 from algorithms.errors import PlanningError
 from algorithms.metrics import around, row_links
-from algorithms.plans import Plan
+from algorithms.metrics import measure as common_metrics
+from algorithms.plans import OBJECTIVES, Plan
 from algorithms.problem import Floats, Problem
-from algorithms.validation import faults
 from inventory import InputError, Network
 from inventory.network import Pair, pair
 
@@ -25,9 +26,17 @@ from inventory.network import Pair, pair
 def measure(problem: Problem, plan: Plan) -> dict[str, float]:
     """`delay_bound` under the plan's loads, and the total throughput at α = 1."""
     metrics = {"delay_bound": delay_bound(problem, plan)}
-    if not plan.routed and not faults(problem.network, plan):
-        metrics["fair_throughput_mbps"] = total_throughput(problem, plan)
+    if not plan.routed:
+        with suppress(InputError):  # a plan that splits the mesh has none
+            metrics["fair_throughput_mbps"] = total_throughput(problem, plan)
     return metrics
+
+
+def value_of(problem: Problem, plan: Plan, objective: str) -> float:
+    """A plan's delay, airtime or interfered load, without the cost of routing flows."""
+    if objective == "delay":
+        return delay_bound(problem, plan)
+    return common_metrics(problem, plan)[OBJECTIVES[objective].metric]
 
 
 def delay_bound(problem: Problem, plan: Plan, flows: Sequence[Pair] | None = None) -> float:
@@ -103,18 +112,22 @@ def _routes(problem: Problem, plan: Plan, flows: Sequence[Pair]) -> sparse.csr_a
     rows_of: dict[Pair, list[int]] = {}
     for i, row in enumerate(plan.links):
         rows_of.setdefault(row.pair, []).append(i)
-    graph = nx.Graph()
-    graph.add_nodes_from(problem.network.index)
-    graph.add_edges_from(sorted(rows_of))
-    routes = sparse.dok_array((len(plan.links), len(flows)))
-    for flow, (source, target) in enumerate(flows):
-        try:
-            path = nx.bidirectional_shortest_path(graph, source, target)
-        except (nx.NetworkXNoPath, nx.NodeNotFound):
-            path = []
-        if len(path) < 2:
-            raise InputError(f"the plan has no path from {source} to {target}")
-        for hop in pairwise(path):
-            for i in (rows := rows_of[pair(*hop)]):
-                routes[i, flow] = 1 / len(rows)
-    return sparse.csr_array(routes)
+    graph = nx.Graph(sorted(rows_of))
+    entries = [
+        (1 / len(rows_of[hop]), row, flow)
+        for flow, ends in enumerate(flows)
+        for hop in ([ends] if ends in rows_of else _hops(graph, *ends))
+        for row in rows_of[hop]
+    ]
+    shares, *places = np.array(entries).reshape(-1, 3).T
+    return sparse.csr_array((shares, np.array(places, dtype=int)), (len(plan.links), len(flows)))
+
+
+def _hops(graph: nx.Graph, source: str, target: str) -> list[Pair]:
+    with suppress(nx.NetworkXNoPath, nx.NodeNotFound):
+        if source != target:
+            return [
+                pair(*hop)
+                for hop in pairwise(nx.bidirectional_shortest_path(graph, source, target))
+            ]
+    raise InputError(f"the plan has no path from {source} to {target}")

@@ -67,8 +67,8 @@ class Router:
     def observe(self, view: View) -> None:
         """Take note of its links and radios, as after a join, a leave or a move nearby."""
         self.view = view
-        draws = [random.Random(f"{self._seed} {self.name} {f}").random() for f in view.channels]
-        self._order = sorted(range(len(draws)), key=draws.__getitem__)
+        self._order = list(range(len(view.channels)))
+        random.Random(f"{self._seed} {self.name}").shuffle(self._order)
         self._heard = {name: hello for name, hello in self._heard.items() if name in view.links}
         self._awaited, self._unsent = set(view.links), True
         self.state = self._assign()

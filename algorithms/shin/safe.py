@@ -4,14 +4,14 @@ import random
 from dataclasses import replace
 
 from algorithms.build import plan_from_assignment
-from algorithms.colouring import allowed_masks, members, rooms_of
+from algorithms.colouring import masks_of, members, rooms_of
 from algorithms.feasible import first_assignment
 from algorithms.messaging import Faults, Simulator
-from algorithms.plans import OBJECTIVES, Plan
+from algorithms.plans import Plan
 from algorithms.problem import DROPPED, Problem
 from algorithms.run import Algorithm, Run
-from algorithms.scoring import metrics_of
 from algorithms.shin.lmst import link_weights
+from algorithms.shin.metrics import value_of
 from algorithms.shin.protocol import Hello, OwnLink, Router, Strategy, View
 
 _STRATEGIES = {
@@ -61,7 +61,7 @@ class SafeMesh:
         network, simulator = self.problem.network, self.simulator
         assignment = [self._channel(*link.pair) for link in network.links]
         plan = plan_from_assignment(self.problem, assignment)
-        value = metrics_of(self.problem, plan, objective)[OBJECTIVES[objective].metric]
+        value = value_of(self.problem, plan, objective)
         kept = f"{len(plan.links)} of {len(network.links)} links kept"
         details = {
             **simulator.counts(),
@@ -88,7 +88,11 @@ class SafeMesh:
         """The default channel is the first that all can use. Unlike radios may need several."""
         problem, network = self.problem, self.problem.network
         own: dict[str, dict[str, OwnLink]] = {name: {} for name in network.index}
-        facts = link_weights(network), allowed_masks(problem), first_assignment(problem).tolist()
+        facts = (
+            link_weights(network),
+            masks_of(problem.link_allows),
+            first_assignment(problem).tolist(),
+        )
         for (a, b), weight, allowed, default in zip(network.link_index, *facts, strict=True):
             if default != DROPPED:
                 own[a][b] = own[b][a] = OwnLink(weight, allowed, default)

@@ -2,11 +2,10 @@
 
 import random
 
-import numpy as np
 from pydantic import Field
 
 from algorithms.build import plan_from_assignment
-from algorithms.colouring import Palette, mask_of
+from algorithms.colouring import Palette, masks_of
 from algorithms.messaging import Faults, Simulator
 from algorithms.plans import Plan
 from algorithms.problem import Problem
@@ -30,13 +29,16 @@ def views(palette: Palette) -> list[View]:
         known[e] = KnownLink(
             owner, peer, palette.load[e], palette.default[e], palette.allowed[e], rivals
         )
-    overlaps = [mask_of(np.flatnonzero(row).tolist()) for row in problem.overlaps]
+    overlaps = masks_of(problem.overlaps)
+    links_at = [[e for e in links if e in kept] for links in problem.links_at]
 
     def view(node: int) -> View:
-        own = kept.intersection(problem.links_at[node])
-        links = {e: known[e] for e in sorted(own.union(*(known[e].conflicts for e in own)))}
-        near = {node}.union(*(palette.ends[e] for e in own))
-        return View(node, links, {v: palette.room[v] for v in near}, overlaps)
+        near = {node}.union(*(palette.ends[e] for e in links_at[node]))
+        seen = set().union(
+            *(links_at[v] for v in near), *(known[e].conflicts for e in links_at[node])
+        )
+        rooms, theirs = {v: palette.room[v] for v in near}, {v: links_at[v] for v in near}
+        return View(node, {e: known[e] for e in seen}, rooms, theirs, overlaps)
 
     return [view(node) for node in range(len(traffic))]
 
@@ -49,7 +51,10 @@ def _solve(problem: Problem, run: Run, options: HillClimbOptions) -> Plan:
     simulator.connect(dict(enumerate(routers)), palette.ends)
     # A link changes channel when its peer approves, whether or not the owner has heard yet.
     waiting = {
-        e: r for r in routers for e, link in r.view.links.items() if link.peer == r.view.node
+        e: router
+        for v, router in enumerate(routers)
+        for e in router.view.links_at[v]
+        if router.view.links[e].peer == v
     }
     assignment = list(palette.default)
     history = [{"step": 0, "best": interfered_load(problem, assignment), "bound": None}]

@@ -34,11 +34,12 @@ class KnownLink:
 
 @dataclass(frozen=True)
 class View:
-    """All that a router knows: its interference set I′, and its own and its neighbours' radios."""
+    """All that a router knows: its interference set I′, and the radios of itself and neighbours."""
 
     node: int
     links: Mapping[int, KnownLink]
     rooms: Mapping[int, Room]
+    links_at: Mapping[int, Sequence[int]]
     overlaps: Sequence[int]
 
 
@@ -49,11 +50,7 @@ class Router:
         self.view, self._rng, self._backoff = view, rng, backoff
         self.assigned: dict[int, int] = {}
         self._on: list[set[int]] = [set() for _ in view.overlaps]  # links heard on each channel
-        self._links_at: dict[int, list[int]] = {node: [] for node in view.rooms}
-        for link, known in view.links.items():
-            for end in {known.owner, known.peer} & view.rooms.keys():
-                self._links_at[end].append(link)
-        self._waiting = [e for e in self._links_at[view.node] if view.links[e].owner == view.node]
+        self._waiting = [e for e in view.links_at[view.node] if view.links[e].owner == view.node]
         rng.shuffle(self._waiting)
         self._request: Message | None = None
         self._rejected: set[tuple[int, int]] = set()
@@ -92,7 +89,7 @@ class Router:
 
     def _held(self, node: int, *but: int) -> int:
         """X*: the channels that a node needs for its other links, as far as is known here."""
-        others = (e for e in self._links_at[node] if e not in but)
+        others = (e for e in self.view.links_at[node] if e not in but)
         return mask_of(self.assigned.get(e, self.view.links[e].default) for e in others)
 
     def _receive(self, now: int, message: Message) -> Message | None:

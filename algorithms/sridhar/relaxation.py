@@ -89,7 +89,8 @@ class Relaxation:
         clean = np.flatnonzero(~at.interfered[self._victim])
         mine = channel[self._victim[clean]]
         violated = (clean * self._channels + mine)[overlaps[mine, channel[self._rival[clean]]]]
-        keys = np.union1d(self._keys, violated)
+        keys = np.sort(np.concatenate([self._keys, violated]), kind="stable")
+        keys = keys[np.diff(keys, prepend=-1) > 0]  # np.union1d is many times slower
         lam = np.zeros(len(keys))
         lam[np.searchsorted(keys, self._keys)] = self.lam
         self._keys, self.lam = keys, lam
