@@ -48,7 +48,7 @@ def link_airtimes(problem: Problem, assignment: Ints, amounts: Floats, busy: Flo
     heard = np.zeros(busy.shape)
     heard[links] = amounts[links, None] * problem.overlaps[assignment[links]]
     airtimes = np.zeros(len(assignment))
-    airtimes[links] = (problem.conflicts @ heard + heard + busy)[links, assignment[links]]
+    airtimes[links] = amounts[links] + (problem.conflicts @ heard + busy)[links, assignment[links]]
     return airtimes
 
 

@@ -32,11 +32,17 @@ def _solve(problem: Problem, run: Run, options: IlpOptions) -> Plan:
     second_phase(standby, rng)
     record = Record(problem, standby.channel)
     limits = clean_link_limits(problem, run) if options.inequalities else None
-    record.prove(0.0)
-    if relaxed := _within_time(_objective(problem, limits)[0], run, relax=True):
-        record.prove(relaxed.bound * _unit(problem))
+    record.prove(limits_bound(problem, limits, run))
     record.note(0)
     return record.plan(1, _branch(problem, run, limits, record))
+
+
+def limits_bound(
+    problem: Problem, limits: Inequalities | None, run: Run, relax: bool = True
+) -> float:
+    """The least interfered load that the limits on clean links allow by themselves."""
+    solution = _within_time(_objective(problem, limits)[0], run, relax)
+    return max(0.0, solution.bound * _unit(problem)) if solution else 0.0
 
 
 def _branch(problem: Problem, run: Run, limits: Inequalities | None, record: Record) -> str:
