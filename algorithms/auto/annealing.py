@@ -1,18 +1,25 @@
-"""The compiled annealing loop.
+"""The compiled local search.
 
 A move gives a link a channel. An end with no radio to spare retunes one, whose links move too,
 and so the move ripples on. Only then is it priced, over the conflicting links on the channels
 concerned, which one AND of two bitsets finds. `d` is always the state's dials.
+
+Links above a target airtime cost more the longer they stay there, as in Morris's "The breakout
+method for escaping from local minima". That drives the search off plateaus and keeps it on the
+worst neighbourhood. With the weights off and the heat on, it is plain annealing.
 """
 
 import math
 from typing import Any
 
 from algorithms.auto.jit import kernel, lowest_bit, step
-from algorithms.auto.layout import MAX_MOVED, UNMOVED, Mesh, State
+from algorithms.auto.layout import MAX_MOVED, TOLERANCE, UNMOVED, Mesh, State
 from algorithms.auto.rules import UNKNOWN
 
-TOLERANCE = 1e-9
+# Shares of moves: to a channel that an end has, trading with a rival, and along a Kempe chain.
+_NEARBY, _TRADE, _CHAIN = 0.5, 0.3, 0.03
+# Moves between two rises of the weights, and the size of a rise.
+_PERIOD, _BUMP = 32, 0.3
 
 
 @step
@@ -49,12 +56,11 @@ def _move(m: Mesh, s: State, d: Any, link: int, channel: int) -> bool:
     d.moved += 1
     for node in (ends.a, ends.b):
         s.counts[node, channel] += 1
-        if old >= 0:
-            s.counts[node, old] -= 1
-            if s.counts[node, old] == 0:
-                for radio in range(m.nodes[node].first_radio, m.nodes[node].last_radio):
-                    if s.tuned[radio] == old:
-                        _tune(m, s, d, radio, -1)
+        s.counts[node, old] -= 1
+        if s.counts[node, old] == 0:
+            for radio in range(m.nodes[node].first_radio, m.nodes[node].last_radio):
+                if s.tuned[radio] == old:
+                    _tune(m, s, d, radio, -1)
     return True
 
 
@@ -84,7 +90,7 @@ def _refuge(m: Mesh, s: State, d: Any, node: int, link: int, channel: int) -> in
     for radio in range(m.nodes[node].first_radio, m.nodes[node].last_radio):
         k = s.tuned[radio]
         if k >= 0 and m.link_allows[link, k]:
-            rank = _below(d, 64) + int(d.x0) * (s.counts[other, k] > 0) + int(d.x1) * (k == channel)
+            rank = _below(d, 64) + 64 * (s.counts[other, k] > 0) + 16 * (k == channel)
             if rank > most:
                 chosen, most = k, rank
     return chosen
@@ -140,15 +146,15 @@ def _pick_link(m: Mesh, s: State, d: Any) -> int:
     if d.hot == 0 or _uniform(d) >= d.focus:
         return int(s.movable[_below(d, len(s.movable))])
     link: int = s.hot[_below(d, d.hot)]
-    for _ in range(_below(d, int(d.x5))):
-        link = _rival(m, s, d, link, _below(d, len(s.heard)) if _ else s.uses[link].channel)
+    for hop in range(_below(d, 3)):
+        link = _rival(m, s, d, link, _below(d, len(s.heard)) if hop else s.uses[link].channel)
     return link
 
 
 @step
 def _pick_channel(m: Mesh, s: State, d: Any, link: int) -> int:
     """Any channel, or one that an end has already."""
-    if _uniform(d) < d.x2:
+    if _uniform(d) < _NEARBY:
         own = m.nodes[m.links[link].a if _below(d, 2) else m.links[link].b]
         channel: int = s.tuned[own.first_radio + _below(d, own.last_radio - own.first_radio)]
         if channel >= 0 and channel != s.uses[link].channel:
@@ -179,10 +185,10 @@ def _propose(m: Mesh, s: State, d: Any) -> bool:
     old, channel = s.uses[link].channel, _pick_channel(m, s, d, link)
     if channel == old or not _move(m, s, d, link, channel):
         return False
-    kind = _uniform(d) if old >= 0 else 1.0
-    if kind < d.x3:
+    kind = _uniform(d)
+    if kind < _TRADE:
         _move(m, s, d, _rival(m, s, d, link, channel), old)
-    if kind < d.x3 * d.x4 and not _exchange(m, s, d, old, channel):
+    if kind < _CHAIN and not _exchange(m, s, d, old, channel):
         return False
     done = 0
     while done < 2 * d.moved:
@@ -198,9 +204,7 @@ def _propose(m: Mesh, s: State, d: Any) -> bool:
 def _cost(d: Any, airtime: float, weight: float) -> float:
     excess = airtime - d.target
     over = d.step + d.slope * excess if excess > 0 else 0.0
-    square = airtime * airtime
-    square *= square
-    return float(weight * over + d.linear * airtime + d.power * square * square)
+    return float(weight * over + d.linear * airtime + (d.power * airtime) ** 8)
 
 
 @step
@@ -226,7 +230,7 @@ def _mark(m: Mesh, s: State, link: int, channel: int, present: bool) -> None:
 def _account(m: Mesh, s: State, d: Any, link: int, channel: int, joins: bool) -> None:
     """Add a link's airtime to a channel, or take it off."""
     own = m.links[link]
-    if channel < 0 or own.amount == 0:
+    if own.amount == 0:
         return
     total, change = own.amount + m.busy[link, channel], own.amount if joins else -own.amount
     for w in range(own.first_word, own.last_word):
@@ -263,27 +267,33 @@ def _undo(m: Mesh, s: State, d: Any) -> None:
         link = s.moved[i]
         use, own = s.uses[link], m.links[link]
         for channel, change in ((use.channel, -1), (use.was, 1)):
-            if channel >= 0:
-                s.counts[own.a, channel] += change
-                s.counts[own.b, channel] += change
-                if d.changes and own.amount > 0:
-                    _mark(m, s, link, channel, change > 0)
+            s.counts[own.a, channel] += change
+            s.counts[own.b, channel] += change
+            if d.changes and own.amount > 0:
+                _mark(m, s, link, channel, change > 0)
         use.channel = use.was
 
 
 @step
+def _enlist(s: State, d: Any, link: int) -> None:
+    use = s.uses[link]
+    if use.airtime > d.target and not use.listed:
+        use.listed, s.hot[d.hot] = 1, link
+        d.hot += 1
+
+
+@step
 def _attempt(m: Mesh, s: State, d: Any) -> None:
-    """One Metropolis step. A link that had no channel gets one at any cost."""
+    """One Metropolis step."""
     retunes, over = d.retunes, d.over
     d.moved = d.retunings = d.changes = 0
-    kept = _propose(m, s, d)
-    inserts = s.uses[s.moved[0]].was == -1
-    kept &= inserts | (d.retunes <= d.cap) | (d.retunes <= retunes)
+    kept = _propose(m, s, d) and d.retunes <= max(d.cap, retunes)
     if kept:
         d.delta = d.retune_cost * (d.retunes - retunes)
-        kept = _affordable(m, s, d, math.inf if inserts else -d.heat * math.log(_uniform(d)))
+        kept = _affordable(m, s, d, -d.heat * math.log(_uniform(d)))
     if kept:
-        d.missing -= inserts
+        for i in range(d.changes):
+            _enlist(s, d, s.changes[i].index)
     else:
         _undo(m, s, d)
         d.retunes, d.over = retunes, over
@@ -292,39 +302,53 @@ def _attempt(m: Mesh, s: State, d: Any) -> None:
 
 
 @step
-def _review(s: State, d: Any, reweigh: bool) -> None:
-    """Keep the plan if it is the best yet, aim just below the best, and list the links above."""
+def _reweigh(s: State, d: Any) -> None:
+    """Links that are still above the target weigh more, and so do retunes at their cap."""
+    listed, d.hot = d.hot, 0
+    for i in range(listed):
+        use = s.uses[s.hot[i]]
+        use.listed = 0
+        _enlist(s, d, s.hot[i])
+        use.weight += _BUMP * d.weighing * use.listed
+    if d.weighing and d.retune_cost > 0:
+        d.retune_cost = min(max(d.retune_cost * (1.02 if d.retunes >= d.cap else 0.98), 0.02), 1e3)
+
+
+@step
+def _review(s: State, d: Any, fade: float) -> None:
+    """Keep the plan if it is the best yet, and aim below the best."""
     worst = 0.0
     for link in range(len(s.uses)):
-        worst = worst if worst > s.uses[link].airtime else s.uses[link].airtime
+        worst = max(worst, s.uses[link].airtime)
     score = worst + d.price * d.retunes
-    if d.missing == 0 and d.retunes <= d.cap and score < d.best - TOLERANCE / 2:
+    if d.retunes <= d.cap and score < d.best * (1 - TOLERANCE / 2):
         d.best, d.found = score, 1
         for link in range(len(s.uses)):
             s.best[link] = s.uses[link].channel
         for radio in range(len(s.tuned)):
             s.best_tuned[radio] = s.tuned[radio]
     if d.tighten:
-        d.target = d.best - d.price * d.cap - TOLERANCE
+        d.target = d.best * (1 - TOLERANCE - d.stride) - d.price * d.cap
     d.hot = 0
     for link in range(len(s.uses)):
         use = s.uses[link]
-        if use.airtime > d.target:
-            s.hot[d.hot] = link
-            d.hot += 1
-        if reweigh:
-            use.weight += d.bump * (use.airtime > d.target) - d.decay * (use.weight - 1)
+        use.listed = 0
+        use.weight -= fade * (use.weight - 1)
+        _enlist(s, d, link)
     d.over = d.hot
 
 
 @kernel
-def search(m: Mesh, s: State, moves: int, period: int) -> None:
-    """Try this many moves, and after each `period` of them weigh the links above the target."""
-    d, due = s.dials[0], 0
-    for _ in range(moves):
-        due -= 1
-        if due < 0 or (d.over == 0 and d.tighten and d.missing == 0 and d.retunes <= d.cap):
-            _review(s, d, due < 0)
-            due = period if due < 0 else due
-        _attempt(m, s, d)
-    _review(s, d, due < -1)
+def search(m: Mesh, s: State, moves: int) -> None:
+    """Try this many moves. A review visits every link, so the more links, the rarer it is."""
+    d, periods = s.dials[0], 4 + len(s.uses) // 64
+    for move in range(moves + 1):
+        d.clock += 1
+        due = d.clock % (_PERIOD * periods) == 0
+        reached = d.over == 0 and d.tighten and d.retunes <= d.cap
+        if due or reached or move == 0 or move == moves:
+            _review(s, d, d.weighing * due * min(d.fade * periods, 0.5))
+        if d.clock % _PERIOD == 0:
+            _reweigh(s, d)
+        if move < moves:
+            _attempt(m, s, d)

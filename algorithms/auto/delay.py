@@ -18,7 +18,7 @@ from algorithms.shin.metrics import delay_bound
 from algorithms.shin.safe import SafeMesh
 
 # The heat falls between these multiples of the best plan's cost for each link.
-_HOT, _COLD = 1.5, 0.04
+_HOT, _COLD = 0.5, 0.01
 _CONVERGENCE_POINTS = 200
 
 
@@ -26,8 +26,8 @@ def solve(problem: Problem, run: Run) -> Plan:
     """An iteration is 2,000 moves."""
     start = plan_from_assignment(problem, Palette(problem, random.Random(run.seed)).default)
     if not problem.load.any():
-        idle = {"convergence": _convergence([0.0], 0.0), "explanation": []}
-        return replace(start, bound=Bound("delay", 0.0), details=idle)
+        details = {"convergence": [{"step": 0, "best": 0.0, "bound": 0.0}], "explanation": []}
+        return replace(start, bound=Bound("delay", 0.0), details=details)
     mesh = SafeMesh(problem, run.seed)
     mesh.settle(_part(run, 1.0))
     safe = mesh.plan()

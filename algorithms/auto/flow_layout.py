@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from algorithms.auto.layout import Array, _bitsets, record
+from algorithms.auto.layout import Array, bitsets, record
 from algorithms.problem import Bools, Ints
 from algorithms.throughput.traffic import Traffic
 
@@ -63,7 +63,7 @@ class Flows(NamedTuple):
 
 def lay_out(traffic: Traffic, palette: Ints) -> Graph:
     """The graph over the channels in `palette`."""
-    words, starts = _bitsets(traffic.rivals.copy())
+    words, starts = bitsets(traffic.rivals.copy())
     links = np.zeros(len(traffic.rate), LINK)
     links["a"], links["b"], links["rate"] = *traffic.ends.T, traffic.rate
     links["first_word"], links["last_word"] = starts[:-1], starts[1:]

@@ -1,4 +1,4 @@
-"""The arrays that the annealing kernel reads and writes."""
+"""The arrays that the local search's kernel reads and writes."""
 
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ Array = NDArray[Any]
 
 # A move gives up when it would drag more links than this along.
 MAX_MOVED = 48
+# Airtimes that differ by a smaller share than this are equal.
+TOLERANCE = 1e-9
 
 
 def record(integers: str, floats: str = "") -> np.dtype[Any]:
@@ -25,11 +27,18 @@ LINK = record("a b first_word last_word", "amount")
 WORD = record("index bits")
 NODE = record("first_link last_link first_radio last_radio")
 # `was` is the channel that a link had before the move in hand, or UNMOVED.
-USE = record("channel was", "airtime weight")
+USE = record("channel was listed", "airtime weight")
 UNDO = record("index integer", "real")
 DIALS = record(
-    "random moved retunings changes retunes cap missing over hot tighten found spaced",
-    "target step slope linear power retune_cost price heat focus best delta bump decay x0 x1 x2 x3 x4 x5",
+    # The kernel's own: its generator, the lengths of its logs and lists, and running counts.
+    "random clock moved retunings changes hot retunes over found "
+    # The most retunes; whether the target follows the best, weights move, and spacing applies.
+    "cap tighten weighing spaced",
+    # A link costs weight × (step + slope × excess) if it is above the target, and in any case
+    # linear × airtime + (power × airtime)⁸. A plan scores its worst airtime + price × retunes.
+    "target step slope linear power retune_cost price best delta "
+    # The share of moves near hot links, of the best to aim below it, and of weight that fades.
+    "heat focus stride fade",
 )
 UNMOVED = -2
 
@@ -69,20 +78,19 @@ class State(NamedTuple):
 def lay_out(rules: Rules, amounts: Floats, busy: Floats) -> tuple[Mesh, Ints]:
     """The mesh in which each link takes `amounts` from its rivals, and the order of its links."""
     order = reverse_cuthill_mckee(rules.conflicts, symmetric_mode=True).astype(np.int64)
-    words, word_starts = _bitsets(rules.conflicts[order][:, order])
+    words, word_starts = bitsets(rules.conflicts[order][:, order])
     ends = rules.ends[order]
     links = np.zeros(len(order), LINK)
     links["a"], links["b"], links["amount"] = ends[:, 0], ends[:, 1], amounts[order]
     links["first_word"], links["last_word"] = word_starts[:-1], word_starts[1:]
-    radios = [allowed for node in rules.radio_channels for allowed in node]
-    rows = {allowed: [k in allowed for k in range(len(rules.channels))] for allowed in set(radios)}
+    fitted = np.arange(rules.radio_homes.shape[1]) < np.c_[[len(own) for own in rules.homes]]
     mesh = Mesh(
         links,
         words,
         _nodes(rules),
         np.argsort(ends.ravel(), kind="stable") // 2,
-        np.array([home for homes in rules.homes for home in homes], dtype=np.int64),
-        np.array([rows[allowed] for allowed in radios]),
+        rules.radio_homes[fitted],
+        rules.radio_allows[fitted],
         np.ascontiguousarray(rules.link_allows[order]),
         np.ascontiguousarray(busy[order]),
         _overlapping(rules),
@@ -110,7 +118,7 @@ def new_state(mesh: Mesh) -> State:
     )
 
 
-def _bitsets(graph: sparse.csr_array) -> tuple[Array, Ints]:
+def bitsets(graph: sparse.csr_array) -> tuple[Array, Ints]:
     graph.sort_indices()
     index = graph.indices >> 6
     fresh = np.ones(len(index) + 1, dtype=bool)

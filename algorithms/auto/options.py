@@ -7,8 +7,11 @@ from inventory.schema import Channel
 
 
 class AutoOptions(Options):
-    retune_price: float = Field(
-        0.0, ge=0, le=1e6, description="Worst airtime that each retuned radio must gain"
+    retune_price: float | None = Field(
+        None,
+        ge=0,
+        le=1e6,
+        description="Worst airtime that each retuned radio must gain; 0 retunes freely",
     )
     max_retuned: int | None = Field(
         None, ge=0, description="Most radios that may leave their current channel"

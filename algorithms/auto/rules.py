@@ -1,6 +1,7 @@
 """A Problem under the operator's options, so that shared code honours them unchanged."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy.optimize import linear_sum_assignment
 from algorithms.auto.options import AutoOptions
 from algorithms.errors import UnsupportedError
 from algorithms.feasible import channels_at
-from algorithms.milp import Program
 from algorithms.problem import Bools, Ints, Problem
 
 # A radio's home is the index of its current channel, or one of these.
@@ -28,7 +28,7 @@ class Rules(Problem):
             for node in nodes
         ]
         self.tuned_radios = sum(home != UNKNOWN for homes in self.homes for home in homes)
-        cap = options.max_retuned
+        cap, self.price = options.max_retuned, options.retune_price or 0.0
         self.cap = self.tuned_radios if cap is None else min(cap, self.tuned_radios)
         distance = np.abs(np.subtract.outer(self.channels, self.channels))
         self.too_close: Bools = (distance > 0) & (distance < options.min_spacing_mhz)
@@ -60,32 +60,64 @@ class Rules(Problem):
         used = channels_at(self, assignment)
         return sum(self.retunes_at(node, channels) or 0 for node, channels in enumerate(used))
 
-    def constrain(self, program: Program, on: Ints) -> None:
-        """State the options on `on`, a program's nodes × channels variables."""
-        close = np.argwhere(np.triu(self.too_close)).tolist()
-        moves: list[int] = []
-        for node, reserved in enumerate(self.reserved):
-            for k in reserved:
-                program.lower[on[node, k]] = 1.0
-            for j, k in close:
-                program.constrain([(on[node, j], 1), (on[node, k], 1)], upper=1)
-            if self.cap < self.tuned_radios:
-                moves += self._moves(program, node, on[node])
-        program.constrain(((move, 1) for move in moves), upper=self.cap)
+    @property
+    def restrictions(self) -> list[str]:
+        """The options that rule out some valid plans, as the user would write them."""
+        given = self.options.model_dump(exclude_defaults=True, exclude={"retune_price"})
+        return [f"{name}={value}" for name, value in given.items()]
 
-    def _moves(self, program: Program, node: int, on: Ints) -> list[int]:
-        """Match radios to the channels that are on. Returns the variables that mean a retune."""
-        radios = [{k: program.variables(1)[0] for k in ks} for ks in self.radio_channels[node]]
-        for radio in radios:
-            program.constrain(((share, 1) for share in radio.values()), upper=1)
-        for k, variable in enumerate(on):
-            program.constrain([(variable, 1), *((r[k], -1) for r in radios if k in r)], upper=0)
-        return [
-            share
-            for radio, home in zip(radios, self.homes[node], strict=True)
-            for k, share in radio.items()
-            if home not in (UNKNOWN, k)
-        ]
+    @cached_property
+    def reserves(self) -> Bools:
+        """Nodes × channels: `reserved`."""
+        reserves = np.zeros_like(self.node_allows)
+        for node, channels in enumerate(self.reserved):
+            reserves[node, list(channels)] = True
+        return reserves
+
+    @cached_property
+    def forced_to_retune(self) -> Ints:
+        """Nodes that retune a radio even with no links."""
+        nodes = np.flatnonzero(self.reserves.any(axis=1)).tolist()
+        return np.array([node for node in nodes if self.retunes_at(node, ())], dtype=np.int64)
+
+    @cached_property
+    def radio_homes(self) -> Ints:
+        """Nodes × radios: `homes`, padded with UNKNOWN."""
+        most = max(map(len, self.homes), default=0)
+        rows = [homes + [UNKNOWN] * (most - len(homes)) for homes in self.homes]
+        return np.array(rows, dtype=np.int64).reshape(len(rows), most)
+
+    @cached_property
+    def radio_allows(self) -> Bools:
+        """Nodes × radios × channels: `radio_channels`, padded with radios that allow nothing."""
+        allows = np.zeros((*self.radio_homes.shape, len(self.channels)), dtype=bool)
+        rows: dict[frozenset[int], Bools] = {}
+        for node, radios in enumerate(self.radio_channels):
+            for radio, allowed in enumerate(radios):
+                if allowed not in rows:
+                    rows[allowed] = np.isin(range(len(self.channels)), list(allowed))
+                allows[node, radio] = rows[allowed]
+        return allows
+
+    def alike_channels(self, links: Ints, nodes: Ints, by_homes: bool = False) -> list[list[int]]:
+        """Sets of channels that can swap names with no effect on these links and nodes."""
+        count = len(self.channels)
+        traits = [self.link_allows[links], self.busy[links], self.reserves[nodes]]
+        traits.append(self.radio_allows[nodes].reshape(-1, count))
+        if by_homes:
+            traits.append(self.radio_homes[nodes].reshape(-1, 1) == np.arange(count))
+        columns = [column.tobytes() for column in np.vstack(traits).T]
+        relation = self.overlaps + 2 * self.too_close
+        sets: list[list[int]] = []
+        for k in range(count):
+            for alike in sets:
+                differ = np.flatnonzero(relation[k] != relation[alike[0]]).tolist()
+                if columns[k] == columns[alike[0]] and set(differ) <= {k, alike[0]}:
+                    alike.append(k)
+                    break
+            else:
+                sets.append([k])
+        return sets
 
     def _moved(self, node: int, held: list[int | None]) -> int:
         pairs = zip(held, self.homes[node], strict=True)

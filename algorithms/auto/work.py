@@ -1,0 +1,38 @@
+"""Work that is measured out in fixed amounts, so that threads and clocks cannot change results."""
+
+import os
+from collections.abc import Callable, Generator
+from typing import TypeVar
+
+from algorithms.run import Run
+
+Result = TypeVar("Result")
+# It can be paused, and yields how much it has just done.
+Work = Generator[int, None, Result]
+# Seconds that are left.
+Left = Callable[[], float]
+
+# One iteration is this many moves of each local search.
+MOVES = 1000
+# Seconds for each link that it takes to build, check and write a plan.
+_WRITING = 6e-5
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def time_to_search(run: Run, links: int) -> Left:
+    writing = min(_WRITING * links, run.time_limit / 4)
+    return lambda: run.remaining() - writing
+
+
+def finish(work: Work[Result], left: Left, least: float = 0) -> Result | None:
+    """The result, or None if time runs out first. The `least` amount is done even then."""
+    try:
+        while least > 0 or left() > 0:
+            least -= next(work)
+    except StopIteration as end:
+        result: Result = end.value
+        return result
+    return None
