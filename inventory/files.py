@@ -4,7 +4,9 @@ import gzip
 import io
 import json
 import os
+import re
 import tempfile
+import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Iterator
@@ -63,7 +65,18 @@ def parse_json(text: str) -> Any:
     except RecursionError:
         raise InputError(f"nested more than {MAX_NESTING} deep") from None
     _check_depth(data)
-    return data
+    return _composed(data) if "\\u" in text else data
+
+
+def _composed(data: Any) -> Any:
+    """Escapes can spell an accent in two ways, or half a character."""
+    text = json.dumps(data, ensure_ascii=False)
+    if re.search("[\ud800-\udfff]", text):
+        raise InputError("a \\u escape gives only half of a character")
+    if unicodedata.is_normalized("NFC", text):
+        return data
+    strings = re.sub(r"\\u....|\\.|[^\\]+", lambda m: unicodedata.normalize("NFC", m[0]), text)
+    return json.loads(strings, object_pairs_hook=_without_repeats)
 
 
 def _json_fault(error: json.JSONDecodeError) -> str:

@@ -3,7 +3,9 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import product
 
 from inventory.errors import InputError
 from inventory.readers.columns import unit_scale
@@ -11,6 +13,9 @@ from inventory.readers.columns import unit_scale
 _MAC = re.compile(r"(?:[0-9a-f]{2}[:-]){5}[0-9a-f]{2}|(?:[0-9a-f]{4}\.){2}[0-9a-f]{4}", re.I)
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?) ?([A-Za-z/%]*)°?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+# With a second mark or a space, as in 1,250.5, there is no doubt which mark is which.
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(?=([ ']|,(?=.*\.)|\.(?=.*,)))(?:\1\d{3})+(?:[.,]\d+)?")
+_DATES = ("%Y/%m/%d", "%d.%m.%Y", "%d %b %Y")  # 01/02/2024 could be either month
 _MINUS = str.maketrans("−–—‐‑", "-----")
 _BLANK = {"", "-", "–", "—", "n/a", "na", "#n/a", "none", "null"}
 _YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "vrai", "ja", "oui", "si", "sí"}
@@ -70,7 +75,10 @@ def number_of(text: str, column: str, scale: float = 1.0, decimal: str = ".") ->
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > 60:
         return None
-    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(_MINUS))
+    text = unicodedata.normalize("NFKC", text).translate(_MINUS)
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "").replace(",", ".") + "e0"
+    return _NUMBER.fullmatch(text)
 
 
 def flag_of(text: str, column: str) -> bool | None:
@@ -85,10 +93,14 @@ def seconds_of(text: str, scale: float = 1.0, decimal: str = ".") -> float | Non
     """A count of seconds or an ISO 8601 time, which is UTC unless it names a zone."""
     if is_blank(text) or is_number(text):
         return number_of(text, "time", scale, decimal)
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(
-            f"time {text[:40]!r} is neither seconds nor in the form 2024-01-31 12:00:00"
-        ) from None
+    moment = _moment(text)
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _moment(text: str) -> datetime:
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    for date, clock in product(_DATES, (" %H:%M:%S", " %H:%M", "")):
+        with suppress(ValueError):
+            return datetime.strptime(text, date + clock)
+    raise InputError(f"time {text[:40]!r} is neither seconds nor in the form 2024-01-31 12:00:00")

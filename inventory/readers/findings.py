@@ -121,7 +121,7 @@ class Findings:
             raise InputError("only one meshtune network can be imported at a time")
         self.base, self.has_topology = network, True
         for node in network.nodes:
-            self.add_node(node.id, Site(node.label, node.x, node.y))
+            self.add_node(node.id, Site(node.label, node.x, node.y), [node.id])
         for link in network.links:
             self.add_link(link.source, link.target, rate=link.rate_mbps, load=link.load_mbps)
             if link.reverse_load_mbps is not None:

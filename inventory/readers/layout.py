@@ -56,9 +56,10 @@ def find_layout(lines: list[str]) -> Layout:
         for i in indices
         for separator in _SEPARATORS
     ]
-    i, separator, cells = max(candidates, key=lambda c: _header_score(c[2]))
-    if _header_score(cells):
-        return Layout(separator, i, cells, len(cells))
+    for i, separator, cells in sorted(candidates, key=lambda c: -_header_score(c[2])):
+        below = [row for at, s, row in candidates if s == separator and at > i and row]
+        if _header_score(cells) and _heads(cells, below, separator):
+            return Layout(separator, i, cells, len(cells))
     rows = [c for c in candidates if not lines[c[0]].startswith("#")]
     return _matrix(rows) or _headless(rows, indices[0])
 
@@ -83,7 +84,7 @@ def _cells(line: str, separator: str, index: int) -> list[str]:
 
 def _header_score(cells: list[str]) -> float:
     known = {found.column for cell in cells[:200] if (found := meaning_of(cell))}
-    if {"source", "target"} <= known:
+    if {"source", "target"} <= known and not any(map(is_number, cells[:3])):
         return 100 + len(known) / len(cells)
     named = known & {"id", "name"} and (len(known) > 1 or len(cells) == 1)
     if not named or any(map(is_number, cells)):
@@ -91,25 +92,38 @@ def _header_score(cells: list[str]) -> float:
     return len(known) + len(known) / len(cells) / 2
 
 
+def _heads(cells: list[str], below: list[list[str]], separator: str) -> bool:
+    """Not a title that has "from" and "to" in it, nor a link between node1 and node2."""
+    if separator == SPACES and below and all(len(row) != len(cells) for row in below):
+        return False
+    if len(cells) == 2 and all(re.fullmatch(r"node\w", cell) for cell in cells):
+        return not any(set(row) & set(cells) for row in below if row != cells)
+    return True
+
+
 def _headless(candidates: list[tuple[int, str, list[str]]], top: int) -> Layout:
     """Two names and a number, or else two names, on most lines."""
     for fits in (_is_measurement, _is_pair):
         for separator in _SEPARATORS:
-            rows = [(i, _unpadded(cells)) for i, s, cells in candidates if s == separator]
-            good = [(i, cells) for i, cells in rows if fits(cells)]
-            if good and 2 * len(good) > sum(i >= good[0][0] and bool(c) for i, c in rows):
-                first, cells = good[0]
-                _refuse_unknown_header([r for r in rows if r[0] < first], len(cells))
-                return Layout(separator, first, None, len(cells))
+            rows = [(i, cells) for i, s, cells in candidates if s == separator and cells]
+            good = [at for at, (_, cells) in enumerate(rows) if fits(_unpadded(cells))]
+            if good and 2 * len(good) > len(rows) - good[0]:
+                first, cells = rows[good[0]]
+                _refuse_unknown_header(rows[: good[0]], len(cells))
+                return Layout(separator, first, None, len(_unpadded(cells)))
     cause = f"not a format that meshtune reads; a table needs the columns {_EXPECTED}"
     raise InputError(cause, place=f"line {top + 1}")
 
 
 def _refuse_unknown_header(above: list[tuple[int, list[str]]], width: int) -> None:
-    if above and len(above[-1][1]) == width:
+    """A line shaped like the rows is no title, so it must not be passed over."""
+    if above and len(above[-1][1]) == width and all(above[-1][1][:2]):
         i, cells = above[-1]
-        cause = f"{', '.join(cells)[:80]!r} is neither a row nor a header with {_EXPECTED}"
-        raise InputError(cause, place=f"line {i + 1}")
+        raise InputError(
+            f"{', '.join(cells)[:80]!r} is neither a row like those below it, "
+            f"nor a header with {_EXPECTED}",
+            place=f"line {i + 1}",
+        )
 
 
 def _unpadded(cells: list[str]) -> list[str]:

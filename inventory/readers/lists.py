@@ -28,6 +28,8 @@ def add_table(text: str, found: Findings, offset_db: float | None) -> str:
             what += "; " + _add_links(table, found)
     else:
         what = _add_links(table, found)
+    if table.total_rows:
+        found.skipped["rows of totals"] += table.total_rows
     if not table.headed:
         what += f"; no header, so the columns are taken as {', '.join(_in_order(table))}"
     if table.ignored:

@@ -18,6 +18,7 @@ Row = list[str]
 
 _SAMPLE_ROWS = 1000
 _REMEMBERED = 100_000
+_DAY_COUNT = re.compile(r"[45]\d{4}[.,]\d+")
 _TOTALS = {"total", "totals", "sum", "grandtotal", "average", "mean", "summe", "gesamt"}
 
 
@@ -32,7 +33,9 @@ class Table:
         self.headed = self._layout.headings is not None
         self.columns: dict[str, int] = {}
         self.ignored: list[str] = []
+        self.total_rows = 0
         self.line = self._layout.first + 1
+        self._last_line = text.rstrip(" \t\n,;|").count("\n") + 1
         self._start = self._layout.first + self.headed
         self._scales: dict[str, float] = {}
         self._seen: dict[tuple[str, str], Any] = {}
@@ -81,8 +84,17 @@ class Table:
         return self._parsed(row, "channel", self._channel) if "channel" in self.columns else None
 
     def seconds(self, row: Row) -> float | None:
-        scale = self._scales.get("time", 1.0)
-        return parse.seconds_of(self.text(row, "time"), scale, self._decimal)
+        text = self.text(row, "time")
+        if _DAY_COUNT.fullmatch(text) and self._time_has_no_unit():
+            raise InputError(
+                f"time {text} could be a spreadsheet's count of days; write it as "
+                "2024-01-31 12:00:00, or head the column time_s if it is in seconds"
+            )
+        return parse.seconds_of(text, self._scales.get("time", 1.0), self._decimal)
+
+    def _time_has_no_unit(self) -> bool:
+        heading = self.text(self._layout.headings or [], "time")
+        return not squeezed(heading).endswith(tuple(UNITS["time"]))
 
     def _parsed(self, row: Row, column: str, read: Callable[[str, str], T]) -> T:
         """A long table repeats a few names and levels, so each is worked out once."""
@@ -127,8 +139,11 @@ class Table:
                 f"{len(row)} cells under {self._layout.width} headings; "
                 "put quotes around a name or number that holds the separator"
             )
-        unpaired = "target" in self.columns and not self.text(row, "target")
-        return not (unpaired and squeezed(next(filter(None, row))) in _TOTALS)
+        if self.text(row, "target") or self.text(row, "mac"):
+            return True
+        total = squeezed(next(filter(None, row))) in _TOTALS and self.line >= self._last_line
+        self.total_rows = max(self.total_rows, total)
+        return not total
 
     def _read_headings(self) -> None:
         headings = self._layout.headings or []
