@@ -1,19 +1,20 @@
 """What every registered algorithm promises, for each of its objectives."""
 
 import json
+import random
 import threading
 from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 
-from algorithms import UnsupportedError, algorithm_names, faults, plan_to_json, solve
+from algorithms import PlanningError, UnsupportedError, algorithm_names, faults, plan_to_json, solve
 from algorithms.plans import OBJECTIVES
 from algorithms.registry import get_algorithm
 from inventory import Interference, Link, Node, Radio
 from inventory.generators import generate
 from inventory.network import radios
-from tests.networks import FIVE, TWO, mesh, networks
+from tests.networks import FIVE, TWO, mesh, networks, random_network
 
 ITERATIONS = 3
 every_algorithm = pytest.mark.parametrize("name", algorithm_names())
@@ -29,6 +30,17 @@ def served(network):
 def fitted(network, **radios_of):
     nodes = (replace(n, radios=radios_of.get(n.id, n.radios)) for n in network.nodes)
     return replace(network, nodes=tuple(nodes))
+
+
+def narrowed(network, rng):
+    """Two or three radios on each node, each with one or two of the channels."""
+
+    def radio(name):
+        return Radio(name, tuple(rng.choices(network.channels, k=2)))
+
+    return fitted(
+        network, **{n: tuple(map(radio, "abc"[: rng.randint(2, 3)])) for n in network.index}
+    )
 
 
 RING = "a-b:0.3 b-c:0.1 c-d:0.2 d-a:0.4 a-c:0.1"
@@ -127,3 +139,17 @@ def test_positions_are_not_needed(name):
     nodes = tuple(replace(node, x=None, y=None) for node in placed.nodes)
     network = replace(placed, nodes=nodes, interference=Interference("two-hop"))
     check(network, name, get_algorithm(name).objectives[0])
+
+
+@pytest.mark.parametrize("name", ["ilp", "lagrangian", "genetic", "hill-climb", "tabu", "safe"])
+def test_radios_with_no_channel_in_common_are_served_wherever_a_plan_exists(name):
+    feasible = 0
+    for seed in range(120):
+        network = narrowed(random_network(seed, max_nodes=7, max_links=9), random.Random(seed))
+        try:
+            solve(network, "single")
+        except PlanningError:
+            continue
+        feasible += 1
+        check(network, name, None, seed=seed, iterations=None if name == "hill-climb" else 5)
+    assert feasible > 60
