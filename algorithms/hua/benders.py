@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.hua.bound import relaxed_bound
 from algorithms.hua.cuts import Cut, FairCut, FeasibilityCut, OptimalityCut
 from algorithms.hua.demands import DB, FLOOR_DB
 from algorithms.hua.master import Master
@@ -16,9 +15,9 @@ from algorithms.problem import Ints
 from algorithms.run import Run
 
 _TOLERANCE = 1e-7
-# The whole master is tried at the first width, and at the second once there are more cuts.
-_WIDTHS = (200_000, 2_000_000)
-_MOST_LINKS = 40
+# The whole master is tried at once, and again with more room once the best choice prunes more.
+# Each try has a limit on open nodes, and is skipped if there are far more ways to pick channels.
+_FIRST_TRY, _SECOND_TRY = (200_000, 1e8), (3_000_000, 1e12)
 _MOST_CUTS = 40
 # A master too large for that is solved around the best choice, a few links at a time.
 _PART_LINKS = 6
@@ -44,6 +43,7 @@ class Benders:
         space: Space,
         run: Run,
         start: Ints,
+        upper: float,
         fair: bool = False,
         primal: Solver = interior_point,
     ) -> None:
@@ -53,7 +53,7 @@ class Benders:
         self._cuts: list[Cut] = []
         self._tried_bound = -math.inf  # above LB only by the error of the primal solver
         self.history: list[dict[str, float]] = []
-        self.upper = relaxed_bound(space, fair)
+        self.upper = upper
         self.best = self._visit(space.choice_of(start), start)
 
     @property
@@ -68,17 +68,20 @@ class Benders:
         return self.closed or self._run.over(len(self.history))
 
     def solve(self) -> None:
-        small = len(self._space) <= _MOST_LINKS
-        if not (small and self._solve_whole(_WIDTHS[0])):
-            self._record()
-            self._solve_parts(_PART_LINKS)
-            if not (small and not self._over() and self._solve_whole(_WIDTHS[1])):
-                while not self._over():
-                    self._solve_parts(_PART_LINKS + int(self._rng.integers(5)))
+        if self._solve_whole(*_FIRST_TRY):
+            return
+        self._record()
+        self._solve_parts(_PART_LINKS)
+        if not self._over():
+            self._solve_whole(*_SECOND_TRY)
+        while not self._over():
+            self._solve_parts(_PART_LINKS + int(self._rng.integers(5)))
 
-    def _solve_whole(self, width: int) -> bool:
+    def _solve_whole(self, width: int, most_ways: float) -> bool:
         """Iterate until the bounds meet. False if the master is too large."""
         space = self._space
+        if space.log_ways > math.log(most_ways):
+            return False
         region = Region(space, self.best.choice, self._around(0, len(space)))
         master = Master(region, self._run)
         cuts = [*self._first_cuts(), *reversed(self._cuts)]

@@ -11,6 +11,7 @@ from algorithms.problem import Floats
 from algorithms.run import Run
 
 _BATCH_CELLS = 500_000
+_INNER_CUTS = 2
 
 
 class Master:
@@ -28,10 +29,13 @@ class Master:
         In a part of the problem, which proves nothing, the best `width` nodes go on.
         """
         bounders = [cut.on(self.region) for cut in cuts]
-        for plane, link in self.region.variables():
+        variables = self.region.variables()
+        for plane, link in variables:
             self._candidates = self.region.branch(self._candidates, plane, link)
             self._bounds = np.full(self._candidates.shape[2], np.inf)
-            self._rate(bounders, floor, give_up=width if self.region.whole else np.inf)
+            # Cuts are loose on partial choices, where more of them cost more than they prune.
+            used = bounders if (plane, link) == variables[-1] else bounders[:_INNER_CUTS]
+            self._rate(used, floor, give_up=width if self.region.whole else np.inf)
             if self._run.remaining() <= 0 or (self.region.whole and len(self._bounds) > width):
                 return False
             if len(self._bounds) > width:

@@ -3,12 +3,11 @@
 import numpy as np
 from pydantic import Field
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 
 from algorithms.feasible import first_assignment
 from algorithms.hua.robust import HoppingOptions
 from algorithms.hua.signals import hears, power
-from algorithms.hua.space import Space, with_idle_links
+from algorithms.hua.space import Space, needed_links, with_idle_links
 from algorithms.plans import Plan
 from algorithms.problem import DROPPED, Ints, Problem
 from algorithms.run import Algorithm, Run
@@ -42,7 +41,7 @@ class Sampler:
         self._space, self._problem = space, space.problem
         self._rng = np.random.default_rng(seed)
         self.gains = coupling(space)
-        self.assignment = _needed_links(self._problem, first_assignment(self._problem))
+        self.assignment = needed_links(self._problem, first_assignment(self._problem))
 
     def energy(self) -> float:
         pairs = self.gains.tocoo()
@@ -79,15 +78,6 @@ class Sampler:
         return {int(self.assignment[e]) for e in self._problem.links_at[node] if e != link} - {
             DROPPED
         }
-
-
-def _needed_links(problem: Problem, assignment: Ints) -> Ints:
-    """Drop the idle links that do not hold the mesh together, as they only tie up radios."""
-    joined, needed = DisjointSet(range(len(problem.network.nodes))), problem.required.copy()
-    for link in np.argsort(~needed, kind="stable").tolist():
-        if assignment[link] != DROPPED:
-            needed[link] |= joined.merge(*problem.ends[link].tolist())
-    return np.where(needed, assignment, DROPPED)
 
 
 def _solve(problem: Problem, run: Run, options: MinIntOptions) -> Plan:

@@ -16,7 +16,8 @@ from algorithms.problem import Floats
 
 # Slack given to (3), so that a demand which fits exactly still leaves an interior.
 SLACK = 1e-9
-_DENSE = 150
+# Past this many multiplications BLAS starts threads, which stall on a busy machine.
+_DENSE_WORK = 200_000
 _GRADIENT_STEPS = 5000
 
 
@@ -59,7 +60,7 @@ def interior_point(demands: Demands, contention: sparse.csr_array, room: Floats)
     spare = room + SLACK - matrix @ demands.least
     above = 0.5 / _column_max(matrix, matrix.sum(axis=1) / spare)
     slack = spare - matrix @ above
-    if len(demands) <= _DENSE:
+    if len(room) * len(demands) ** 2 <= _DENSE_WORK and len(demands) < 100:
         matrix = matrix.toarray()
     prices, lift = 1 / slack, 1 / above
     for _ in range(100):

@@ -11,7 +11,7 @@ from algorithms.hua.bound import relaxed_bound
 from algorithms.hua.primal import Solver, dual_decomposition, interior_point
 from algorithms.hua.space import Space
 from algorithms.plans import Bound, Plan
-from algorithms.problem import Problem
+from algorithms.problem import Ints, Problem
 from algorithms.run import Algorithm, Options, Run
 
 
@@ -31,22 +31,34 @@ class RobustOptions(HoppingOptions):
 
 
 def _solve(problem: Problem, run: Run, options: RobustOptions) -> Plan:
-    space, fair = Space(problem, options.hopping), options.fairness == "max-min"
-    if not len(space):
-        nothing = greedy_assignment(problem, run)
-        return space.plan(space.choice_of(nothing), nothing, Bound("margin", 0.0), convergence=[])
     primal: Solver = interior_point
     if options.primal == "dual-decomposition":
         primal = partial(dual_decomposition, stop=run.over)
+    space, start = Space(problem, options.hopping), greedy_assignment(problem, run)
+    return decompose(space, run, start, options.fairness == "max-min", primal)
+
+
+def decompose(
+    space: Space,
+    run: Run,
+    start: Ints,
+    fair: bool = False,
+    primal: Solver = interior_point,
+    upper: float | None = None,
+) -> Plan:
+    """Run Algorithm 1 from a valid assignment. `upper` is `relaxed_bound`, if already known."""
+    if not len(space):
+        bound = Bound("margin", 0.0)
+        return space.plan(space.choice_of(start), start, bound, convergence=[], closed=True)
+    upper = relaxed_bound(space) if upper is None else upper
     # With max-min fairness the search bounds the least margin, which is not the plan's metric.
-    on_sum = relaxed_bound(space) if fair else None
-    search = Benders(space, run, greedy_assignment(problem, run), fair, primal)
+    search = Benders(space, run, start, relaxed_bound(space, fair) if fair else upper, fair, primal)
     search.solve()
     verdict = "the bounds met" if search.closed else "the bounds were still apart"
     return space.plan(
         search.best.choice,
         search.best.assignment,
-        Bound("margin", search.upper if on_sum is None else on_sum),
+        Bound("margin", upper if fair else search.upper),
         fair,
         convergence=search.history,
         closed=search.closed,

@@ -38,7 +38,10 @@ def hears(network: Network, sender: str, receiver: str) -> Rss:
     here, there = network.node(sender).position, network.node(receiver).position
     dbm = rss_at(math.dist(here, there)) if here and there else NOISE_DBM
     if pair(sender, receiver) in network.link_index:
-        dbm = max(dbm, rss_for(network.link(sender, receiver).rate_mbps))
+        rate = min(network.link(sender, receiver).rate_mbps, TOP_RATE)
+        # A hundredth of a dB more, so that the full rate leaves the least margin.
+        needed = NOISE_DBM + 10 * math.log10(GAP * (2 ** (rate / WIDTH_MHZ) - 1)) + 0.01
+        dbm = max(dbm, rss_for(rate), needed)
     return Rss(dbm)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
 
 from algorithms.build import carry_loads, plan_from_assignment
 from algorithms.errors import PlanningError
@@ -52,6 +53,15 @@ class Space:
             for side, node in enumerate(ends):
                 found[node].append((1 + side, link))
         return found
+
+    @cached_property
+    def log_ways(self) -> float:
+        """The log of a rough count of channel choices: a link has no more than its ends' radios
+        offer, and one to spare."""
+        radios = np.array([len(node.radios) for node in self.problem.network.nodes])
+        offered = radios[self.ends].min(axis=1) + 1
+        allowed = self.problem.link_allows[self.links].sum(axis=1)
+        return float(np.log(np.minimum(allowed, offered)).sum())
 
     def contending(self, choice: Choice, pairs: Ints, ends: Ints) -> Bools:
         """Which pairs of conflicting links share a channel or a radio, and so count in (2)."""
@@ -143,6 +153,15 @@ class Space:
                 tuned[node.id][radio] = tuned[node.id][radio] or problem.channels[choice[0, link]]
                 named.setdefault(node.id, {})[nodes[self.ends[link, 2 - plane]].id] = radio
         return Plan(tuned, carry_loads(problem, rows), hopping=True, details={"link_radios": named})
+
+
+def needed_links(problem: Problem, assignment: Ints) -> Ints:
+    """Drop the idle links that do not hold the mesh together, as they only tie up radios."""
+    joined, needed = DisjointSet(range(len(problem.network.nodes))), problem.required.copy()
+    for link in np.argsort(~needed, kind="stable").tolist():
+        if assignment[link] != DROPPED:
+            needed[link] |= joined.merge(*problem.ends[link].tolist())
+    return np.where(needed, assignment, DROPPED)
 
 
 def with_idle_links(problem: Problem, assignment: Ints) -> Ints:
