@@ -1,12 +1,16 @@
 """YAML in which every scalar is text, so that `no`, `007` and `10.10` can be names."""
 
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import yaml
+from pydantic import BaseModel, ValidationError
 
 from inventory.errors import InputError
 from inventory.files import FilePath, read_text
 from inventory.limits import MAX_NESTING, MAX_YAML_BYTES, MAX_YAML_VALUES
+from inventory.readers.cells import is_number, number_of
 from inventory.schema import Location, Model, dotted, refuse_newer, validate
 
 
@@ -15,7 +19,31 @@ def read_yaml(path: FilePath, model: type[Model]) -> Model:
     reader = _Reader(path)
     data = reader.read()
     refuse_newer(data, 1, "file", path)
+    for location in _unread_numbers(model, data):
+        parent = reduce(getitem, location[:-1], data)
+        try:
+            if is_number(text := parent[location[-1]]):
+                parent[location[-1]] = number_of(text, "the number")
+        except InputError as error:
+            raise error.within(path, reader.place(location)) from None
     return validate(model, data, path, reader.place)
+
+
+def _unread_numbers(model: type[BaseModel], data: Any) -> list[Location]:
+    """Only the model knows where a decimal comma or a Unicode minus is part of a number."""
+    try:
+        model.model_validate(data)
+    except ValidationError as error:
+        return [fault["loc"] for fault in error.errors() if fault["type"] == "float_parsing"]
+    return []
+
+
+class _Loader(yaml.BaseLoader):
+    def fetch_flow_collection_start(self, token: Any) -> None:
+        # PyYAML's scanner takes time in the square of the depth.
+        if self.flow_level > MAX_NESTING:
+            raise RecursionError
+        super().fetch_flow_collection_start(token)  # type: ignore[no-untyped-call]
 
 
 class _Reader:
@@ -28,7 +56,7 @@ class _Reader:
         # Text copied from a web page has no-break spaces, which YAML takes for letters.
         text = read_text(self._path, MAX_YAML_BYTES).replace("\xa0", " ")
         try:
-            root = yaml.compose(text, Loader=yaml.BaseLoader)
+            root = yaml.compose(text, Loader=_Loader)
         except yaml.MarkedYAMLError as error:
             line = f"line {error.problem_mark.line + 1}" if error.problem_mark else None
             raise InputError(f"not YAML: {error.problem}", self._path, line) from None

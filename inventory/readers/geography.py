@@ -15,9 +15,15 @@ def project(places: Mapping[str, Point]) -> dict[str, Point]:
     """
     if not places:
         return {}
-    latitudes, longitudes = zip(*places.values(), strict=True)
-    centre = math.radians(median_low(latitudes)), math.radians(median_low(longitudes))
+    # Directions from the Earth's centre have a median on both sides of the date line too.
+    x, y, z = map(median_low, zip(*map(_direction, places.values()), strict=True))
+    centre = math.atan2(z, math.hypot(x, y)), math.atan2(y, x)
     return {name: _from(centre, *map(math.radians, place)) for name, place in places.items()}
+
+
+def _direction(place: Point) -> tuple[float, float, float]:
+    lat, lon = map(math.radians, place)
+    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
 
 
 def _from(centre: Point, lat: float, lon: float) -> Point:
@@ -27,6 +33,5 @@ def _from(centre: Point, lat: float, lon: float) -> Point:
     up = math.sin(lat0) * math.sin(lat) + math.cos(lat0) * math.cos(lat) * math.cos(turn)
     distance = EARTH_RADIUS_M * math.atan2(math.hypot(east, north), up)
     bearing = math.atan2(east, north)
-    return round(distance * math.sin(bearing), 1) + 0.0, round(
-        distance * math.cos(bearing), 1
-    ) + 0.0
+    x, y = distance * math.sin(bearing), distance * math.cos(bearing)
+    return round(x, 1) + 0.0, round(y, 1) + 0.0  # adding zero removes a minus zero

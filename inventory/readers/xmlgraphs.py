@@ -30,7 +30,9 @@ def _parse(text: str) -> Element:
         root: Element = fromstring(body)
     except ParseError as error:
         line = error.position[0] + text.count("\n", 0, len(text) - len(body))
-        raise InputError(f"not XML: {error.msg.split(': line')[0]}", place=f"line {line}") from None
+        raise InputError(
+            f"not XML: {str(error).split(': line')[0]}", place=f"line {line}"
+        ) from None
     except DefusedXmlException:
         raise InputError("XML entity definitions are not accepted") from None
     level = [root]
