@@ -108,8 +108,11 @@ def _clique_cover(blocks: Bools) -> list[list[int]]:
 
 
 def _rounded_down(sets: Bools, amounts: Floats, need: Ints) -> Masks:
+    """Where no set is used for a whole slot, the one used most gets one."""
     masks, start = [0] * len(need), 0
-    for members, count in zip(sets, np.floor(amounts + 1e-6).astype(int).tolist(), strict=True):
+    counts = np.floor(amounts + 1e-6).astype(int)
+    counts[amounts.argmax()] = max(counts.max(), 1)
+    for members, count in zip(sets, counts.tolist(), strict=True):
         for row in np.flatnonzero(members) if count else ():
             masks[row] |= ((1 << count) - 1) << start
         start += count

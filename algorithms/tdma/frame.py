@@ -8,6 +8,7 @@ from scipy import sparse
 from algorithms.problem import Floats, Ints
 
 _FRAMES = (100, 200, 500, 1000)
+_ODD_FRAMES = (*range(101, 1000), 2000, 5000)
 _ROUNDING_WASTE = 0.02
 
 
@@ -17,11 +18,15 @@ def slots_for(wanted: Floats) -> Ints:
 
 
 def default_frame(graph: sparse.csr_array, shares: Floats) -> int:
-    """The shortest round frame in which the demand surely fits, or rounding wastes little."""
+    """The shortest round frame in which the demand surely fits, or rounding wastes little.
+
+    Shares that leave next to no time, such as three thirds, may need a frame that is not round.
+    """
     worst = _crowding(graph, shares)
-    for frame in _FRAMES:
+    fits = worst <= 1 + 1e-12
+    for frame in (*_FRAMES, *(_ODD_FRAMES if fits else ())):
         rounded = _crowding(graph, slots_for(shares * frame / max(worst, 1)))
-        if rounded <= frame * (1 if worst <= 1 else 1 + _ROUNDING_WASTE):
+        if rounded <= frame * (1 if fits else 1 + _ROUNDING_WASTE):
             return frame
     return max(_FRAMES[-1], int(_crowding(graph, np.ones(len(shares)))))
 
@@ -40,7 +45,7 @@ def largest_scale(wanted: Floats, fits: Callable[[Ints], bool], low: float, high
     while high > low * (1 + 1e-9):
         need = slots_for(wanted * trial)
         if fits(need):
-            low = min(high, float((need / wanted).min()))
+            low = float((need / wanted).min(initial=high))
         else:
             high = float(((need - 1) / wanted).max())
         trial = (low + high) / 2

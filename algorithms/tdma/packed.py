@@ -1,6 +1,7 @@
 """The `packed` scheduler: reordered first-fit, then column generation where a gap is left."""
 
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from algorithms.tdma.greedy import Masks, first_fit, length, neighbours_of
 
 _REORDERINGS = 60
 _MOST_LP_ROWS = 250
-_DIVES = 4
+_DIVES = 12
 
 
 class Packer:
@@ -24,27 +25,19 @@ class Packer:
         order = np.argsort(label, kind="stable")
         groups = np.split(order, np.cumsum(np.bincount(label, minlength=count))[:-1])
         self._parts = [_Part(graph, rows, bound, run) for rows in groups if len(rows)]
-        self._bound = bound
 
     def pack(self, need: Ints, enough: int = 0) -> Masks:
         """As few slots as it can find, or any packing into `enough` slots."""
-        masks = [0] * len(need)
-        starts = [(part, part.quick(need)) for part in self._parts]
+        packed = {part: part.quick(need) for part in self._parts}
         # Parts share the frame, so one that is shorter than another's best needs no work.
-        for part, start in sorted(starts, key=lambda pair: -length(pair[1])):
-            packed = part.improve(need, start, enough)
-            enough = max(enough, length(packed))
-            for row, mask in zip(part.rows.tolist(), packed, strict=True):
-                masks[row] = mask
-        return masks
+        for part in sorted(packed, key=lambda part: -length(packed[part])):
+            packed[part] = part.improve(need, packed[part], enough)
+            enough = max(enough, length(packed[part]))
+        return _merged(packed)
 
     def quick(self, need: Ints) -> Masks:
         """One pass of first-fit."""
-        masks = [0] * len(need)
-        for part in self._parts:
-            for row, mask in zip(part.rows.tolist(), part.quick(need), strict=True):
-                masks[row] = mask
-        return masks
+        return _merged({part: part.quick(need) for part in self._parts})
 
 
 class _Part:
@@ -55,43 +48,49 @@ class _Part:
         self._graph = graph[rows][:, rows]
         self._neighbours = neighbours_of(self._graph)
         self._rng = np.random.default_rng(0)
-        self._priority: Floats | None = None
+        self._learnt: Floats | None = None
 
     @cached_property
     def _columns(self) -> Columns:
         return Columns(self._graph, self._run)
 
     def quick(self, need: Ints) -> Masks:
-        own = need[self.rows]
-        if self._priority is None:
-            crowding = self._graph @ own + own
-            self._priority = crowding / crowding.max()
-        return self._fit(own, self._priority)
+        return self._fit(need[self.rows], self._priority(need))
 
     def improve(self, need: Ints, best: Masks, enough: int) -> Masks:
         if length(best) <= enough:
             return best
-        best = self._reorder(need[self.rows], best, max(enough, self._bound.least(need)))
-        if len(self.rows) <= _MOST_LP_ROWS and length(best) > max(enough, self._bound.least(need)):
+        target = max(enough, self._bound.least(need))
+        best, self._learnt = self._reorder(need[self.rows], self._priority(need), target)
+        if len(self.rows) <= _MOST_LP_ROWS and length(best) > target:
             best = self._generate(need, best, enough)
         return best
+
+    def _priority(self, need: Ints) -> Floats:
+        """The order that has worked best, and at first the most crowded rows first."""
+        if self._learnt is not None:
+            return self._learnt
+        crowding = self._graph @ need[self.rows] + need[self.rows]
+        return np.asarray(crowding / crowding.max())
 
     def _fit(self, own: Ints, priority: Floats, start: Masks | None = None) -> Masks:
         order = np.argsort(-priority, kind="stable").tolist()
         return first_fit(self._neighbours, own, order, start)
 
-    def _reorder(self, own: Ints, best: Masks, target: int) -> Masks:
+    def _reorder(
+        self, own: Ints, priority: Floats, target: int, start: Masks | None = None
+    ) -> tuple[Masks, Floats]:
         """Squeaky wheel: rows that spill past the target move forward in the order."""
-        assert self._priority is not None
-        priority, masks = self._priority.copy(), best
+        masks = self._fit(own, priority, start)
+        best = masks, priority
         for _ in range(_REORDERINGS):
-            if length(best) <= target or self._run.over():
+            if length(masks) <= target or self._run.over():
                 break
             spilt = np.array([mask >> target > 0 for mask in masks])
-            priority += spilt * self._rng.random(len(own)) * 0.3
-            masks = self._fit(own, priority)
-            if length(masks) < length(best):
-                best, self._priority = masks, priority.copy()
+            priority = priority + spilt * self._rng.random(len(own)) * 0.3
+            masks = self._fit(own, priority, start)
+            if length(masks) < length(best[0]):
+                best = masks, priority
         return best
 
     def _generate(self, need: Ints, best: Masks, enough: int) -> Masks:
@@ -100,8 +99,7 @@ class _Part:
         columns.learn(best)
         fixed = [0] * len(own)
         for _ in range(_DIVES):
-            left = own - [mask.bit_count() for mask in fixed]
-            used = length(fixed)
+            left, used = own - [mask.bit_count() for mask in fixed], length(fixed)
             whole = columns.solve(left, max(enough, self._bound.least(need)) - used)
             while columns.prices:
                 self._bound.add(self.rows, columns.prices.pop())
@@ -109,20 +107,13 @@ class _Part:
                 break
             fixed = [mask | more << used for mask, more in zip(fixed, whole, strict=True)]
             target = max(enough, self._bound.least(need))
-            best = min(best, self._complete(own, fixed, target), key=length)
-            if length(best) <= target or not any(whole):
+            filled = self._reorder(own, self._priority(need), target, fixed)[0]
+            best = min(best, filled, key=length)
+            if length(best) <= target or length(fixed) >= length(best) - 1:
                 break
         return best
 
-    def _complete(self, own: Ints, fixed: Masks, target: int) -> Masks:
-        priority = self._rng.random(len(own))
-        best = masks = self._fit(own, priority, fixed)
-        for _ in range(_REORDERINGS):
-            if length(best) <= target or self._run.over():
-                break
-            priority += np.array([mask >> target > 0 for mask in masks]) * self._rng.random(
-                len(own)
-            )
-            masks = self._fit(own, priority, fixed)
-            best = min(best, masks, key=length)
-        return best
+
+def _merged(packed: dict[_Part, Masks]) -> Masks:
+    placed = (zip(part.rows.tolist(), masks, strict=True) for part, masks in packed.items())
+    return [mask for _, mask in sorted(chain.from_iterable(placed))]

@@ -23,7 +23,7 @@ def schedule(
     plan_file: common.PlanFile,
     scheduler: Annotated[str, typer.Option(help="packed, hua or alicherry.")] = "packed",
     slots: Annotated[
-        int | None, typer.Option(help="Slots in the frame. Default: 100 to 1,000, as needed.")
+        int | None, typer.Option(help="Slots in the frame. Default: 100, or more if needed.")
     ] = None,
     slot_ms: Annotated[float, typer.Option(help="Length of a slot.")] = 10,
     time_limit: common.TimeLimit = 10.0,
