@@ -1,15 +1,14 @@
 """The throughput objective: routes and channels together, against the clique bound."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
-from algorithms.auto.flow_layout import MAX_CHANNELS, lay_out
-from algorithms.auto.rerouter import Rerouter, Routing
+from algorithms.auto.flows.layout import MAX_CHANNELS, lay_out
+from algorithms.auto.flows.rerouter import Rerouter, Routing, Setting
+from algorithms.auto.work import MOVES, cores, time_to_search
 from algorithms.plans import Plan
 from algorithms.problem import Bools, Ints, Problem
 from algorithms.run import Run
@@ -19,10 +18,12 @@ from algorithms.throughput.routing import improve, route_over
 from algorithms.throughput.traffic import Traffic
 from algorithms.throughput.tuning import backbone
 
-_MOVES = 1000  # in one iteration
 _BOUND_SHARE = 0.25  # of the time limit
 _MOST_LANES = 8
-T = dict(h0=1.0, h1=0.03, b0=4.0, b1=30.0, first=8, longest=64, per=4)
+_SOURCES_PER_ITERATION = 4
+_FIRST_ROUNDS, _MOST_ROUNDS = 8, 64
+# Shares of the best scale from which a flow is worth one LP, and then several.
+_PROMISING, _CLOSE = 0.8, 0.97
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,10 @@ class _Search:
 
     def __init__(self, traffic: Traffic, run: Run, bound: float) -> None:
         self.traffic, self.run, self.enough = traffic, run, bound * (1 - 5e-7)
+        self.left = time_to_search(run, len(traffic.rate))
         self.closed_at: list[int] = []
         # A round is long enough to reroute every source many times, and ends with an LP.
-        self.round = -(-np.count_nonzero(traffic.demand) // T["per"])
+        self.round = -(-np.count_nonzero(traffic.demand) // _SOURCES_PER_ITERATION)
 
     def finds(self, start: Routing) -> list[_Found]:
         """Each lane's improvements, in an order that does not depend on timing."""
@@ -64,7 +66,7 @@ class _Search:
         palette = _palette(self.traffic, start.tuned)
         graph = lay_out(self.traffic, palette)
         # A run that must repeat cannot depend on the machine.
-        lanes = 2 if self.run.iterations else min(os.cpu_count() or 1, _MOST_LANES)
+        lanes = 2 if self.run.iterations else min(cores(), _MOST_LANES)
         walkers = [Rerouter(self.traffic, graph, palette, self.run, i) for i in range(lanes)]
         with ThreadPoolExecutor(lanes) as pool:
             results = list(pool.map(lambda walker: self._lane(walker, start), walkers))
@@ -75,13 +77,11 @@ class _Search:
     def _lane(self, walker: Rerouter, best: Routing) -> list[_Found]:
         walker.load(best)
         finds, done = [], 0
-        for share in _cooling():
-            heat = T["h0"] * (T["h1"] / T["h0"]) ** share
-            steepness = T["b0"] * (T["b1"] / T["b0"]) ** share
+        for setting in _cooling(walker.rng):
             if self._over(done):
                 break
             for _ in range(self.round):
-                walker.walk(_MOVES, heat, steepness)
+                walker.walk(MOVES, setting)
                 done += 1
                 if self._over(done):
                     break
@@ -94,25 +94,33 @@ class _Search:
         return finds
 
     def _over(self, done: int) -> bool:
-        return self.run.over(done) or done >= min(self.closed_at, default=np.inf)
+        closed = done >= min(self.closed_at, default=np.inf)
+        return closed or self.run.over(done) or self.left() <= 0
 
     def _polished(self, routing: Routing, best: float) -> Routing:
         """The annealer picks rows well and their loads roughly, so the LP sets the loads."""
-        traffic, flow, seconds = self.traffic, routing.flow, self.run.remaining
-        if routing.scale < 0.8 * best:
+        traffic, flow, seconds = self.traffic, routing.flow, self.left
+        if routing.scale < _PROMISING * best:
             return routing
         exact = route_over(traffic, flow != 0, seconds())
         if exact is not None:
-            flow = exact
-            if traffic.scale(flow) > 0.97 * best and abs(traffic.scale(flow) - best) > 1e-7 * best:
+            flow, share = exact, traffic.scale(exact) / best
+            if share > _CLOSE and abs(share - 1) > 1e-7:  # an equal is most likely the same flow
                 flow = improve(traffic, traffic.shared(routing.tuned), flow, seconds)
         return replace(routing, flow=flow, scale=traffic.scale(flow))
 
 
-def _cooling() -> Iterator[float]:
-    """How far each round is through its anneal. Short ones come first, for short time limits."""
-    for anneal in count():
-        yield from np.linspace(0, 1, min(T["first"] << min(anneal, 16), T["longest"])).tolist()
+def _cooling(rng: np.random.Generator) -> Iterator[Setting]:
+    """Each round's setting. Short anneals come first, for short time limits.
+
+    No one setting suits every network, so each anneal draws its own.
+    """
+    rounds = _FIRST_ROUNDS
+    while True:
+        warmth, thrift = 2 ** rng.uniform(-1, 1), 0.2 * 2 ** rng.uniform(-1, 1)
+        heats, steepnesses = np.geomspace((2 * warmth, 5), (0.06 * warmth, 40), rounds).T
+        yield from (Setting(*both, thrift) for both in zip(heats, steepnesses, strict=True))
+        rounds = min(2 * rounds, _MOST_ROUNDS)
 
 
 def _palette(traffic: Traffic, tuned: Bools) -> Ints:

@@ -5,28 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.auto.flow_layout import Graph, masks, new_flows
+from algorithms.auto.flows.annealing import reroute
+from algorithms.auto.flows.layout import Graph, masks, new_flows
 from algorithms.auto.jit import prepare
-from algorithms.auto.rerouting import reroute
 from algorithms.problem import Bools, Floats, Ints
 from algorithms.run import Run
 from algorithms.throughput.traffic import Traffic
 
-TUNE = dict(
-    x0=0.2,
-    x1=0.2,
-    x2=0.3,
-    x3=0.4,
-    x4=0.4,
-    x5=0.5,
-    x6=0.15,
-    x7=0.85,
-    x8=0.2,
-    x9=0.02,
-    thrift=0.3,
-    floor=0.02,
-    focus=3,
-)
+
+@dataclass(frozen=True)
+class Setting:
+    """How readily moves go uphill, how fast crowding costs more, and what any airtime costs."""
+
+    heat: float
+    steepness: float
+    thrift: float
 
 
 @dataclass(frozen=True)
@@ -47,13 +40,12 @@ class Rerouter:
         self.state.rows["stretch"] = 1 / traffic.free[:, palette]
         self.dials = self.state.dials[0]
         demands = traffic.demand[graph.sources]
-        self.dials["random"] = np.random.default_rng([run.seed, lane]).integers(2**63)
+        self.rng = np.random.default_rng([run.seed, lane])
+        self.dials["random"] = self.rng.integers(2**63)
         self.dials["period"] = max(50, len(graph.links) // 4)
         self.dials["keep_links"] = traffic.keep_links
         self.dials["piece"] = max(demands.mean(), demands.max() / 4)
         self.dials["dust"] = 1e-9 * demands.min()
-        for k, v in TUNE.items():
-            self.dials[k] = v
         prepare(run, reroute, graph, self.state, 0)
 
     def load(self, routing: Routing) -> None:
@@ -74,8 +66,9 @@ class Rerouter:
         np.bitwise_or.at(state.active, (channels, links >> 6), 1 << (links & 63))
         self.dials["peak"] = math.inf
 
-    def walk(self, moves: int, heat: float, steepness: float) -> None:
-        self.dials["heat"], self.dials["steepness"] = heat, steepness
+    def walk(self, moves: int, setting: Setting) -> None:
+        for name, value in vars(setting).items():
+            self.dials[name] = value
         reroute(self.graph, self.state, moves)
 
     def take_best(self) -> Routing:

@@ -27,9 +27,10 @@ NODE_STATE = record(
     "used held best trial parent listed seen done link channel path", "excess cost price"
 )
 CHANGE = record("link channel tail", "airtime")
+# `scale` is the best so far, and the unit of airtime. A move may raise the cost by `allowance`.
 DIALS = record(
-    "random period focus keep_links changes waiting search",
-    "scale peak heat steepness thrift floor piece dust opening allowance delta x0 x1 x2 x3 x4 x5 x6 x7 x8 x9",
+    "random period keep_links changes waiting search",
+    "scale peak heat steepness thrift piece dust allowance delta",
 )
 
 
