@@ -1,5 +1,6 @@
 """The `meshtune` command. Command modules import their work lazily, to keep `--help` quick."""
 
+import io
 import os
 import sys
 
@@ -28,6 +29,8 @@ for _module in (
 
 def main() -> None:
     """Exit 0 is success, 1 a failed operation, 2 bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     try:
         app(prog_name="meshtune")
     except Exception as error:
