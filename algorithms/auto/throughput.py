@@ -19,6 +19,7 @@ from algorithms.throughput.traffic import Traffic
 from algorithms.throughput.tuning import backbone
 
 _BOUND_SHARE = 0.25  # of the time limit
+_LP_SECONDS = 1e-4  # for each link
 _MOST_LANES = 8
 _SOURCES_PER_ITERATION = 4
 _FIRST_ROUNDS, _MOST_ROUNDS = 8, 64
@@ -76,26 +77,39 @@ class _Search:
 
     def _lane(self, walker: Rerouter, best: Routing) -> list[_Found]:
         walker.load(best)
-        finds, done = [], 0
-        for setting in _cooling(walker.rng):
-            if self._over(done):
+        finds = []
+        for done, setting in enumerate(self._cooling(walker.rng), 1):
+            walker.walk(MOVES, setting)
+            last = self.run.over(done) or self._walking() <= 0
+            if last or done % self.round == 0:
+                routing = self._polished(walker.take_best(), best.scale)
+                if routing.scale > best.scale:
+                    best = routing
+                    finds.append(_Found(done, best))
+                if best.scale >= self.enough:
+                    self.closed_at.append(done)
+            if last or done >= min(self.closed_at, default=np.inf):
                 break
-            for _ in range(self.round):
-                walker.walk(MOVES, setting)
-                done += 1
-                if self._over(done):
-                    break
-            routing = self._polished(walker.take_best(), best.scale)
-            if routing.scale > best.scale:
-                best = routing
-                finds.append(_Found(done, best))
-            if best.scale >= self.enough:
-                self.closed_at.append(done)
         return finds
 
-    def _over(self, done: int) -> bool:
-        closed = done >= min(self.closed_at, default=np.inf)
-        return closed or self.run.over(done) or self.left() <= 0
+    def _walking(self) -> float:
+        """Seconds left before the last LP."""
+        return self.left() - min(_LP_SECONDS * len(self.traffic.rate), self.run.time_limit / 5)
+
+    def _cooling(self, rng: np.random.Generator) -> Iterator[Setting]:
+        """Each iteration's setting. Anneals grow longer, and the clock hurries the last one.
+
+        No one setting suits every network, so each anneal draws its own.
+        """
+        rounds = _FIRST_ROUNDS
+        while True:
+            heat, thrift = 2 * 2 ** rng.uniform(-1, 1), 0.2 * 2 ** rng.uniform(-1, 1)
+            seconds = max(self._walking(), 1e-3)
+            for share in np.linspace(0, 1, rounds * self.round).tolist():
+                if self.run.iterations is None:
+                    share = min(1.0, max(share, 1 - self._walking() / seconds))
+                yield Setting(heat * 0.03**share, 5 * 8**share, thrift)
+            rounds = min(2 * rounds, _MOST_ROUNDS)
 
     def _polished(self, routing: Routing, best: float) -> Routing:
         """The annealer picks rows well and their loads roughly, so the LP sets the loads."""
@@ -108,19 +122,6 @@ class _Search:
             if share > _CLOSE and abs(share - 1) > 1e-7:  # an equal is most likely the same flow
                 flow = improve(traffic, traffic.shared(routing.tuned), flow, seconds)
         return replace(routing, flow=flow, scale=traffic.scale(flow))
-
-
-def _cooling(rng: np.random.Generator) -> Iterator[Setting]:
-    """Each round's setting. Short anneals come first, for short time limits.
-
-    No one setting suits every network, so each anneal draws its own.
-    """
-    rounds = _FIRST_ROUNDS
-    while True:
-        warmth, thrift = 2 ** rng.uniform(-1, 1), 0.2 * 2 ** rng.uniform(-1, 1)
-        heats, steepnesses = np.geomspace((2 * warmth, 5), (0.06 * warmth, 40), rounds).T
-        yield from (Setting(*both, thrift) for both in zip(heats, steepnesses, strict=True))
-        rounds = min(2 * rounds, _MOST_ROUNDS)
 
 
 def _palette(traffic: Traffic, tuned: Bools) -> Ints:

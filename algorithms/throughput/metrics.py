@@ -3,10 +3,14 @@
 import numpy as np
 
 from algorithms.plans import Plan
-from algorithms.problem import Problem
+from algorithms.problem import Floats, Problem
+from algorithms.run import Run
 from algorithms.throughput.plans import loads_of, usable_in
 from algorithms.throughput.routing import route
 from algorithms.throughput.traffic import Traffic
+
+# Past this, a very large mesh is scored on the best routes found so far.
+_ROUTING_SECONDS = 60.0
 
 
 def measure(problem: Problem, plan: Plan) -> dict[str, float]:
@@ -17,7 +21,10 @@ def measure(problem: Problem, plan: Plan) -> dict[str, float]:
     `source_mbps` is what the average source gets at `throughput_scale`.
     """
     traffic = Traffic(problem)
-    flow = loads_of(traffic, plan) if plan.routed else route(traffic, usable_in(traffic, plan))
+    if plan.routed:
+        flow: Floats | None = loads_of(traffic, plan)
+    else:
+        flow = route(traffic, usable_in(traffic, plan), Run(time_limit=_ROUTING_SECONDS).remaining)
     scale = strict = 0.0
     if flow is not None and flow.any():
         heard, loaded = traffic.heard(flow), flow != 0

@@ -18,7 +18,7 @@ _THRIFT = 1e-5
 _ROUNDS = 8
 
 
-def route(traffic: Traffic, usable: Bools, seconds: Seconds = lambda: math.inf) -> Floats | None:
+def route(traffic: Traffic, usable: Bools, seconds: Seconds) -> Floats | None:
     """A flow of high scale over usable links × channels, or None if a source is cut off.
 
     Only rows with load limit the scale, which no LP can express. So this is a local optimum
