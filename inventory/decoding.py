@@ -22,6 +22,7 @@ _NOT_WESTERN = re.compile(
     rf"[^\x00-\x7f{_LETTER}\xa0°µ€«»‘’“”„–—…×±·ºª²§]|[^\x00-\x7f]{{4}}"
     rf"|(?<![A-Za-z{_LETTER}])[{_LETTER}]{{2,}}(?![A-Za-z{_LETTER}])"
 )
+_ACCENTED = re.compile(r"[A-Za-z]?[^\x00-\x7f]{1,255}")
 _FENCED = re.compile(r"(\s*)```[\w-]*(\n.*\n)```\s*", re.DOTALL)
 _BINARY = {
     b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV",
@@ -46,9 +47,16 @@ def decode(data: bytes) -> Decoded:
         if data.startswith(magic):
             raise InputError(f"this is {what}")
     text, guessed = _characters(data)
-    text = unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    text = composed(text.replace("\r\n", "\n").replace("\r", "\n"))
     fenced = _FENCED.fullmatch(text) if "```" in text[:100] else None
     return Decoded(fenced[1] + fenced[2] if fenced else text, guessed)
+
+
+def composed(text: str) -> str:
+    """NFC, in short runs: normalising a pile of accents takes time in the square of its height."""
+    if text.isascii():
+        return text
+    return _ACCENTED.sub(lambda run: unicodedata.normalize("NFC", run[0]), text)
 
 
 def _characters(data: bytes) -> tuple[str, bool]:

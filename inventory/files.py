@@ -6,7 +6,6 @@ import json
 import os
 import re
 import tempfile
-import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from inventory.decoding import decode
+from inventory.decoding import composed, decode
 from inventory.errors import InputError
 from inventory.limits import MAX_FILE_BYTES, MAX_NESTING
 
@@ -73,10 +72,9 @@ def _composed(data: Any) -> Any:
     text = json.dumps(data, ensure_ascii=False)
     if re.search("[\ud800-\udfff]", text):
         raise InputError("a \\u escape gives only half of a character")
-    if unicodedata.is_normalized("NFC", text):
-        return data
-    strings = re.sub(r"\\u....|\\.|[^\\]+", lambda m: unicodedata.normalize("NFC", m[0]), text)
-    return json.loads(strings, object_pairs_hook=_without_repeats)
+    # An escaped control character may end in a letter, which must not take an accent.
+    whole = "".join(map(composed, re.split(r"(\\u....|\\.)", text)))
+    return data if whole == text else json.loads(whole, object_pairs_hook=_without_repeats)
 
 
 def _json_fault(error: json.JSONDecodeError) -> str:

@@ -43,7 +43,7 @@ class _Loader(yaml.BaseLoader):
         # PyYAML's scanner takes time in the square of the depth.
         if self.flow_level > MAX_NESTING:
             raise RecursionError
-        super().fetch_flow_collection_start(token)  # type: ignore[no-untyped-call]
+        super().fetch_flow_collection_start(token)
 
 
 class _Reader:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import product
 
+from inventory.decoding import composed
 from inventory.errors import InputError
 from inventory.readers.columns import unit_scale
 
@@ -25,7 +26,7 @@ _LONGEST_NAME = 255
 
 def name_of(text: str) -> str:
     """A name stays as typed, except that a MAC address has one spelling."""
-    name = unicodedata.normalize("NFC", text).strip().strip("\0\ufeff\u200b")
+    name = composed(text).strip().strip("\0\ufeff\u200b")
     if not name:
         raise InputError("a node's name is empty")
     if len(name) > _LONGEST_NAME:

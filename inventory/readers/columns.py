@@ -66,7 +66,7 @@ class Meaning(NamedTuple):
 
 def squeezed(text: str) -> str:
     """Lower case, without spaces or punctuation."""
-    text = unicodedata.normalize("NFKC", text).casefold().replace("%", "percent")
+    text = unicodedata.normalize("NFKC", text[:255]).casefold().replace("%", "percent")
     return re.sub(r"[\W_]", "", text)
 
 

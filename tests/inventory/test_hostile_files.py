@@ -99,6 +99,11 @@ def test_yaml_aliases_cannot_expand_without_end(saved):
         read_testbed(saved("routers: &loop [*loop]"))
 
 
+def test_a_pile_of_accents_does_not_hang_the_reader(imported):
+    with pytest.raises(InputError, match="characters long"):
+        imported(netjson(nodes=["a" + "\u0301" * 200_000 + "\u0316" * 200_000]))
+
+
 def test_xml_entities_are_refused(imported):
     with pytest.raises(InputError, match="entity"):
         imported('<!DOCTYPE g [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>')

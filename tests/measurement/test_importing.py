@@ -115,6 +115,12 @@ def test_other_commands_take_such_files_directly(meshtune, files, tmp_path):
     assert json.loads((tmp_path / "schedule").read_text())["slots"]
 
 
+def test_a_name_that_the_terminal_cannot_show_is_spelt_out(meshtune, files, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    files({"links": "source,target,etx\nCafé,b,4096\n"})
+    assert "Caf\\xe9" in meshtune("import", "links", "-o", "out").stdout
+
+
 def test_a_pipe_is_read_and_names_cannot_steer_the_terminal():
     command = [sys.executable, "-m", "controller", "import", "/dev/stdin"]
     text = "source,target,etx\n\x1b[2Ja,b,4096\n"
