@@ -22,9 +22,10 @@ def explain(problem: Problem, assignment: Ints) -> list[str]:
         link = int(np.argmax(airtimes * waiting))
         rivals = _on_channel(problem, assignment, link, assignment[link])
         waiting[link] = waiting[rivals] = False
+        beside = _made_of(problem, link, assignment[link], len(rivals))
         lines.append(
             f"Bottleneck: {problem.name(link)} on {problem.channels[assignment[link]]} MHz has "
-            f"airtime {airtimes[link]:.3g}{_made_of(problem, link, assignment[link], len(rivals))}; "
+            f"airtime {airtimes[link]:.3g}{beside}; "
             f"{_cause(problem, assignment, airtimes, link)}."
         )
     return lines

@@ -7,7 +7,6 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from algorithms.errors import PlanningError
@@ -88,6 +87,8 @@ def _share(row: Row, group: list[Row]) -> float:
 def _detour(
     network: Network, kept: Iterable[Pair], dropped: list[Pair], loads: dict[Pair, float]
 ) -> None:
+    import networkx as nx  # slow to load, and most plans need no detour
+
     graph = nx.Graph()
     graph.add_nodes_from(network.index)
     for ends in sorted(kept):

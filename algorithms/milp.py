@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from algorithms.problem import Floats, Ints
 
@@ -62,6 +62,8 @@ class Program:
         node_limit: int | None = None,
     ) -> Solution:
         """Solve, or with `relax` solve the LP relaxation."""
+        from scipy import optimize  # slow to load, and many runs solve no program
+
         if not self.cost:
             possible = all(low <= 0 <= high for low, high in self._ranges)
             return Solution(np.zeros(0) if possible else None, 0.0, 0.0, possible, not possible)

@@ -63,10 +63,9 @@ class Problem:
     def radio_channels(self) -> list[list[frozenset[int]]]:
         """For each node and radio, the channels that it may take."""
         index, allowed = self.channel_index, self.network.allowed
-        return [
-            [frozenset(index[freq] for freq in allowed(radio)) for radio in node.radios]
-            for node in self.network.nodes
-        ]
+        kinds = {radio for node in self.network.nodes for radio in node.radios}
+        lists = {radio: frozenset(index[freq] for freq in allowed(radio)) for radio in kinds}
+        return [[lists[radio] for radio in node.radios] for node in self.network.nodes]
 
     @cached_property
     def node_allows(self) -> Bools:
@@ -129,11 +128,14 @@ def _place(
     channel: int, allowed: Sequence[frozenset[int]], held: list[int | None], tried: set[int]
 ) -> bool:
     """Give the channel a radio along an augmenting path, trying free radios first."""
-    for radio in sorted(range(len(allowed)), key=lambda r: held[r] is not None):
+    for radio, taken in enumerate(held):
+        if taken is None and channel in allowed[radio]:
+            held[radio] = channel
+            return True
+    for radio, displaced in enumerate(held):
         if channel in allowed[radio] and radio not in tried:
             tried.add(radio)
-            displaced = held[radio]
-            if displaced is None or _place(displaced, allowed, held, tried):
+            if displaced is not None and _place(displaced, allowed, held, tried):
                 held[radio] = channel
                 return True
     return False

@@ -89,10 +89,10 @@ def _touched_up(free: Portfolio, left: Left) -> Candidate | None:
     effort, span = 50 + len(rules.rate) // 4, left()
     free.search(lambda: left() - span / 2, effort)
     found: list[Candidate] = []
-    for cap, share in ((start.retunes, 0.2), (few, 1.0)):
+    for cap, iterations in ((start.retunes, effort // 5), (few, effort)):
         point = found[-1].point if found else start.point
         near = Portfolio(free.land.capped(cap), run, point, free.prover.bound, fresh=False)
-        near.search(left, share * effort)
+        near.search(left, iterations)
         found.append(near.best)
     kept, moved = found
     best = moved if moved.worst < kept.worst * (1 - _WORTH) else kept

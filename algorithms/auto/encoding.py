@@ -70,7 +70,7 @@ class Encoding:
         return np.asarray(clean[self._row])
 
     def _contenders(self, usable: Bools) -> sparse.csr_array:
-        """Which of these (link, channel) choices contend with which, in the order of `x[usable]`."""
+        """Which (link, channel) choices contend with which, in the order of `x[usable]`."""
         rivals = self.rules.conflicts[self.links][:, self.links]
         both = sparse.kron(rivals, sparse.csr_array(self.rules.overlaps), format="csr")
         chosen = np.flatnonzero(usable)

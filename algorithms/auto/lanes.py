@@ -1,7 +1,7 @@
 """One of the local searches that run side by side."""
 
 from algorithms.auto.layout import TOLERANCE
-from algorithms.auto.starts import renamed, skeleton
+from algorithms.auto.starts import renamed
 from algorithms.auto.walker import Candidate, Landscape, Point, Walker
 from algorithms.auto.work import Left
 from algorithms.run import Run
@@ -10,6 +10,8 @@ from algorithms.run import Run
 _HOT, _COLD = 0.5, 0.1
 # Afterwards a link costs `step` for being above the target, and 1 for each typical link's airtime.
 _BREAKOUT = {"tighten": 1, "weighing": 1, "step": 0.3, "heat": 0.05, "focus": 0.8, "fade": 0.001}
+# On large meshes each new best plan takes long to note, so the target is this share below it.
+_STRIDE, _MANY_LINKS = 0.003, 1000
 # Moves for each link without a gain, after which a lane starts afresh.
 _PATIENCE = 2000
 
@@ -71,9 +73,7 @@ class Lane:
 
     def _go_to(self, point: Point) -> None:
         walker = self.walker
-        if not self.rules.required.all():
-            point = self.land.point(skeleton(self.rules, point.assignment, walker.rng))
-        walker.load(point)
+        walker.load_skeleton(point)
         walker.set(price=self.rules.price * self.leads)
         walker.walk(0)
 
@@ -87,4 +87,5 @@ class Lane:
         if not walker.dials["weighing"]:
             counted = walker.dials["cap"] < self.rules.tuned_radios or walker.dials["price"] > 0
             walker.aim(**_BREAKOUT, slope=1 / unit, retune_cost=0.1 * counted)
+            walker.set(stride=_STRIDE * (len(self.land.amounts) > _MANY_LINKS))
         return self.land.stretch

@@ -6,7 +6,7 @@ import numpy as np
 
 from algorithms.auto.encoding import Encoding
 from algorithms.auto.layout import TOLERANCE
-from algorithms.auto.starts import renamed, skeleton
+from algorithms.auto.starts import renamed
 from algorithms.auto.walker import Candidate, Landscape, Walker
 from algorithms.auto.work import Left, finish
 from algorithms.run import Run
@@ -39,10 +39,7 @@ def _preferred(one: Candidate, other: Candidate) -> Candidate:
 
 def _settle(walker: Walker, best: Candidate, moves: int, left: Left) -> Candidate:
     land = walker.landscape
-    point = best.point
-    if not land.rules.required.all():
-        point = land.point(skeleton(land.rules, point.assignment, walker.rng))
-    walker.load(point)
+    walker.load_skeleton(best.point)
     walker.aim(target=best.worst * (1 + TOLERANCE / 2), step=_FORBIDDEN, linear=1 / land.unit)
     walker.set(retune_cost=_RETUNE, cap=best.retunes, best=0)
     walker.anneal(moves, 0.6, 0.03, left)

@@ -12,6 +12,8 @@ from algorithms.problem import DROPPED, Floats, Ints
 _EFFORT, _GROWTH = 6e6, 1.35
 # Links in the regions that are tried in turn, and the most conflicts × channels in any formula.
 _REGIONS, _MOST_TERMS = (16, 32, 64, 128, 256), 1_500_000
+# What a pass over the whole mesh costs, in the solver's ticks.
+_TICKS_PER_LINK = 100
 
 
 class Prover:
@@ -69,8 +71,9 @@ class Prover:
     def _refutes(self, limit: float, cap: int, effort: float) -> Work[bool]:
         """Whether no plan stays within `limit`: not in ever larger regions, or not as a whole."""
         rules, ranked, doubts = self.rules, self._around_a_hard_link(), 0
+        yield _TICKS_PER_LINK * len(rules.rate)
         regions = [ranked[:size] for size in _REGIONS if size <= len(ranked) / 2]
-        whole = np.append(ranked, np.setdiff1d(np.arange(len(rules.rate)), ranked))
+        whole = np.append(ranked, np.delete(np.arange(len(rules.rate)), ranked))
         for links in (*regions, whole):
             if self._too_large(links, effort) or (doubts > 1 and links is not whole):
                 continue
@@ -91,8 +94,9 @@ class Prover:
         """Plan the links around the worst one afresh, with all others held where they are."""
         rules = self.rules
         draft, limit = self.best.point.assignment, self.best.worst * (1 - TOLERANCE)
+        airtimes = self.land.airtimes(draft)
         for size in _REGIONS[:3] * 2:
-            airtimes = self.land.airtimes(draft)
+            yield _TICKS_PER_LINK * len(draft)
             free = self._around(int(airtimes.argmax()))[:size]
             links = np.union1d(free, rules.conflicts[free].indices)
             links = links[draft[links] != DROPPED]
@@ -106,7 +110,9 @@ class Prover:
             encoding.limit_airtime(limits[encoding.links], self._heard(encoding.links, draft))
             if (yield from encoding.solve(effort, draft)):
                 draft = encoding.assignment(draft)
-                if self._offer(draft):
+                airtimes = self.land.airtimes(draft)
+                yield 4 * _TICKS_PER_LINK * len(draft)
+                if airtimes.max() <= limit and self._offer(draft):
                     limit = self.best.worst * (1 - TOLERANCE)
 
     def _heard(self, links: Ints, assignment: Ints) -> Floats:
@@ -117,9 +123,8 @@ class Prover:
         return np.asarray(rules.conflicts[links] @ others + rules.busy[links])
 
     def _offer(self, assignment: Ints) -> bool:
-        if self.land.airtimes(assignment).max() >= self.best.score:
-            return False
-        found = self.land.judge(self.land.point(assignment))
+        near = None if self.rules.tuned_radios else self.best.point
+        found = self.land.judge(self.land.point(assignment, near))
         better = found.retunes <= self.rules.cap and found.beats(self.best)
         self.best = found if better else self.best
         return better

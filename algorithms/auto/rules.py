@@ -5,12 +5,11 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from algorithms.auto.options import AutoOptions
 from algorithms.errors import UnsupportedError
 from algorithms.feasible import channels_at
-from algorithms.problem import Bools, Ints, Problem
+from algorithms.problem import DROPPED, Bools, Ints, Problem
 
 # A radio's home is the index of its current channel, or one of these.
 UNKNOWN, ELSEWHERE = -1, -2
@@ -45,9 +44,19 @@ class Rules(Problem):
         if self.options.min_spacing_mhz and any(self.too_close[p] for p in combinations(wanted, 2)):
             return None
         held = super().match(node, wanted)
-        if held is None or self._moved(node, held) == 0:
+        if held is None or not self.tuned_radios:
+            return held
+        # Channels that are no radio's home cost a retune each, unless a radio has no home.
+        homes = self.homes[node]
+        if self._moved(node, held) <= len(wanted.difference(homes)) * (UNKNOWN not in homes):
             return held
         return self._fewest_retunes(node, sorted(wanted))
+
+    def in_use(self, assignment: Ints) -> Bools:
+        """Nodes × channels: a radio has to be there."""
+        used, kept = self.reserves.copy(), assignment != DROPPED
+        used[self.ends[kept], assignment[kept, None]] = True
+        return used
 
     def retunes_at(self, node: int, channels: Iterable[int]) -> int | None:
         """Radios that must leave their current channel to cover these, or None if none can."""
@@ -124,6 +133,8 @@ class Rules(Problem):
         return sum(k is not None and home not in (UNKNOWN, k) for k, home in pairs)
 
     def _fewest_retunes(self, node: int, wanted: list[int]) -> list[int | None]:
+        from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
+
         radios = list(zip(self.radio_channels[node], self.homes[node], strict=True))
         cost = [
             [float(home not in (UNKNOWN, k)) if k in allowed else np.inf for k in wanted]

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
 
 from algorithms.auto.encoding import Encoding
 from algorithms.auto.formula import prepare_solver
@@ -45,7 +44,7 @@ def starting_point(rules: Rules, run: Run) -> Ints:
 
 def with_free_links(rules: Rules, assignment: Ints) -> Ints:
     """Also keep each idle link whose ends share a channel anyway."""
-    free = _on_shared_channels(rules, _in_use(rules, assignment))
+    free = _on_shared_channels(rules, rules.in_use(assignment))
     return np.where(assignment == DROPPED, free, assignment)
 
 
@@ -67,18 +66,13 @@ def renamed(rules: Rules, assignment: Ints) -> Ints:
     """The same plan, with alike channels swapped so that the most radios stay where they are."""
     count = len(rules.channels)
     at_home = (rules.radio_homes[..., None] == np.arange(count)).any(axis=1)
-    staying = _in_use(rules, assignment).T.astype(float) @ at_home
+    staying = rules.in_use(assignment).T.astype(float) @ at_home
     names = np.append(np.arange(count), DROPPED)
     for alike in rules.alike_channels(np.arange(len(assignment)), np.arange(len(rules.homes))):
-        _, columns = linear_sum_assignment(staying[np.ix_(alike, alike)], maximize=True)
+        weights = sparse.csr_array(staying[np.ix_(alike, alike)] + 1)
+        _, columns = sparse.csgraph.min_weight_full_bipartite_matching(weights, maximize=True)
         names[alike] = np.array(alike)[columns]
     return np.asarray(names[assignment])
-
-
-def _in_use(rules: Rules, assignment: Ints) -> Bools:
-    used, kept = rules.reserves.copy(), assignment != DROPPED
-    used[rules.ends[kept], assignment[kept, None]] = True
-    return used
 
 
 def _on_shared_channels(rules: Rules, on: Bools) -> Ints:

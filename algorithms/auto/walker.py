@@ -10,8 +10,8 @@ from algorithms.auto import annealing
 from algorithms.auto.jit import prepare
 from algorithms.auto.layout import TOLERANCE, UNMOVED, lay_out, new_state
 from algorithms.auto.rules import UNKNOWN, Rules
+from algorithms.auto.starts import skeleton
 from algorithms.auto.work import Left
-from algorithms.feasible import channels_at
 from algorithms.metrics import link_airtimes
 from algorithms.problem import DROPPED, Floats, Ints
 from algorithms.run import Run
@@ -59,10 +59,17 @@ class Landscape:
         other.rules.cap = cap
         return other
 
-    def point(self, assignment: Ints) -> Point:
-        used = enumerate(channels_at(self.rules, assignment))
-        held = [k for node, channels in used for k in self.rules.match(node, channels) or ()]
-        return Point(assignment, np.array([-1 if k is None else k for k in held], dtype=np.int64))
+    def point(self, assignment: Ints, near: Point | None = None) -> Point:
+        """Tune the radios. Those of `near` stay as they are at nodes that need no other channel."""
+        rules, first = self.rules, self.mesh.nodes["first_radio"]
+        used, tuned = rules.in_use(assignment), np.full(len(self.mesh.homes), -1)
+        changed = used.any(axis=1)
+        if near is not None:
+            changed, tuned = (used != rules.in_use(near.assignment)).any(axis=1), near.tuned.copy()
+        for node in np.flatnonzero(changed).tolist():
+            held = rules.match(node, used[node].nonzero()[0].tolist()) or []
+            tuned[first[node] : first[node] + len(held)] = [-1 if k is None else k for k in held]
+        return Point(assignment, tuned)
 
     def airtimes(self, assignment: Ints) -> Floats:
         return link_airtimes(self.rules, assignment, self.amounts, self.busy)
@@ -115,6 +122,11 @@ class Walker:
         places = land.place[audible[rows]]
         np.bitwise_or.at(state.heard, (channels, places >> 6), 1 << (places & 63))
         self.set(retunes=land.retunes(point), best=math.inf, found=0)
+
+    def load_skeleton(self, point: Point) -> None:
+        """Go to a point, with a new choice of the idle links that keep the mesh joined."""
+        land = self.landscape
+        self.load(land.point(skeleton(land.rules, point.assignment, self.rng), point))
 
     def walk(self, moves: int) -> None:
         annealing.search(self.landscape.mesh, self.state, moves)

@@ -14,8 +14,8 @@ Left = Callable[[], float]
 
 # One iteration is this many moves of each local search.
 MOVES = 1000
-# Seconds for each link that it takes to build, check and write a plan.
-_WRITING = 6e-5
+# Seconds for each link that it takes to read a network, and to build and write its plan.
+_WRITING = 1.6e-4
 
 
 def cores() -> int:
