@@ -115,7 +115,8 @@ def spread(
         labels = channel.component[split.ends[:, 0]]
         for label in dict.fromkeys(labels[channel.airtime > 0].tolist()):
             inside = channel.airtime * (labels == label)
-            groups.append(Group(i, np.bincount(split.links, inside, len(traffic.rate))))
+            airtime = np.bincount(split.links, inside, len(traffic.rate))
+            groups.append(Group(i, airtime.astype(float)))
     return groups
 
 

@@ -35,7 +35,7 @@ class _Relaxed:
 def _solve(problem: Problem, run: Run, options: RclOptions) -> Plan:
     traffic = Traffic(problem)
     safe, shortest = backbone(traffic)
-    channels = traffic.orthogonal(traffic.link_allows.any(axis=0))
+    channels = traffic.orthogonal(np.asarray(traffic.link_allows.any(axis=0)))
     constant = congestion_constant(traffic, run.remaining)
     found = relaxed_flow(traffic, len(channels), constant, run.remaining)
     if found is None:
@@ -126,7 +126,7 @@ def _realise(
 
 def _apart(traffic: Traffic, grouping: Grouping, tuned: Bools) -> Bools:
     """Groups × groups: the two are at the ends of a link that the mesh needs and lacks."""
-    kept = traffic.shared(tuned).any(axis=1)
+    kept = traffic.served(tuned)
     parts = traffic.parts(kept)[traffic.ends]
     a, b = traffic.ends[~kept & (traffic.required | (parts[:, 0] != parts[:, 1]))].T
     member = traffic.tuned_for(grouping.airtimes() > 0)

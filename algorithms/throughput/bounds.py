@@ -72,7 +72,8 @@ class _Channels:
         return self.known[key]
 
     def of(self, clique: Ints | list[int]) -> int:
-        return 1 if self.single else self.among(self.traffic.link_allows[clique].any(axis=0))
+        allowed = np.asarray(self.traffic.link_allows[clique].any(axis=0))
+        return 1 if self.single else self.among(allowed)
 
 
 def _concurrent(traffic: Traffic) -> Ints:

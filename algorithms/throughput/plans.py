@@ -67,7 +67,7 @@ def explain(traffic: Traffic, flow: Floats) -> list[str]:
     total = traffic.demand.sum()
     lines = [
         f"carries {scale * total:.4g} Mb/s to the gateways, {scale:.1%} of the demand",
-        f"bottleneck: {_some([traffic.name(link) for link in full])}",
+        f"bottleneck: {_some([traffic.name(link) for link in full.tolist()])}",
         "channels bind: some of these links have a spare radio at both ends"
         if spare[traffic.ends[full]].all(axis=1).any()
         else "radios bind: each of these links has an end with every radio in use",

@@ -85,6 +85,10 @@ class Traffic(Problem):
         """Nodes × channels: where radios must be to serve these links × channels."""
         return np.asarray(abs(self.outflow) @ rows > 0)
 
+    def served(self, tuned: Bools) -> Bools:
+        """The links whose ends have a channel in common."""
+        return np.asarray(self.shared(tuned).any(axis=1))
+
     def shared(self, tuned: Bools) -> Bools:
         """Links × channels: what radios on these nodes × channels can serve."""
         return np.asarray(self.link_allows & tuned[self.ends].all(axis=1))

@@ -22,7 +22,7 @@ def backbone(traffic: Traffic) -> tuple[Bools, Floats]:
 
 def holds_together(traffic: Traffic, tuned: Bools) -> bool:
     """Whether the radios serve the required links and split no island."""
-    kept = traffic.shared(tuned).any(axis=1)
+    kept = traffic.served(tuned)
     return bool(kept[traffic.required].all() and traffic.parts(kept).max() == traffic.island.max())
 
 
@@ -52,7 +52,7 @@ def joined(traffic: Traffic, tuned: Bools) -> Bools:
 def _serve(traffic: Traffic, tuned: Bools, link: int, radios: int) -> bool:
     """Give a link a channel by tuning at most this many spare radios, the fewest that will do."""
     needed = (~tuned[traffic.ends[link]]).sum(axis=0)
-    choices = np.flatnonzero(traffic.link_allows[link] & (needed <= radios))
+    choices = np.flatnonzero(traffic.link_allows[link] & (needed <= radios)).tolist()
     return any(tune(traffic, tuned, link, k) for k in sorted(choices, key=needed.__getitem__))
 
 

@@ -78,6 +78,7 @@ def test_phase_one_shares_a_node_of_many_radios_among_copies():
 
 def test_phase_two_splits_evenly_where_its_greedy_order_runs_out_of_room():
     traffic = Traffic(Problem(with_demands(mesh("a-b b-c c-d d-e e-f f-g g-a"), "a", b=1.0)))
+    even = 0
     for seed in range(20):
         mu = np.random.default_rng(seed).uniform(0.1, 1, 7)
         limit = (traffic.rivals @ mu).max() / 2
@@ -85,6 +86,8 @@ def test_phase_two_splits_evenly_where_its_greedy_order_runs_out_of_room():
         on = np.array([sum(g.airtime * (g.origin == i) for g in groups) for i in range(2)]).T
         assert on.sum(axis=1) == pytest.approx(mu)
         assert (traffic.rivals @ on).max() <= limit + 1e-5
+        even += np.allclose(on[:, 0], on[:, 1])
+    assert even > 0
 
 
 def test_lp3_levels_the_channels_that_both_ends_have():
