@@ -16,9 +16,9 @@ from algorithms.auto.walker import Landscape, Walker
 from algorithms.auto.work import MOVES
 from algorithms.baselines import greedy_assignment
 from algorithms.hua.bound import relaxed_bound
-from algorithms.hua.demands import DB
+from algorithms.hua.demands import DB, FLOOR_DB
 from algorithms.hua.primal import Allocation, allocate
-from algorithms.hua.robust import decompose
+from algorithms.hua.robust import decompose, leaving_time_to_report
 from algorithms.hua.space import Space, with_idle_links
 from algorithms.plans import Plan
 from algorithms.problem import Floats, Ints, Problem
@@ -34,20 +34,25 @@ Scored = tuple[Allocation, Ints]
 
 def solve(problem: Problem, run: Run) -> Plan:
     """An iteration is 1,000 moves of each annealer, and then one Benders iteration."""
+    run = leaving_time_to_report(run, problem)
     space, start = Space(problem), greedy_assignment(problem, run)
     upper = relaxed_bound(space)
     if space.log_ways > math.log(_EXACT_WAYS) and not run.over():
-        start = with_idle_links(problem, _search(space, run, start))
+        start = with_idle_links(problem, _search(space, run, start, upper))
     return decompose(space, run, start, upper=upper)
 
 
-def _search(space: Space, run: Run, start: Ints) -> Ints:
-    found = [_scored(space, start)]
-    # On many links, polishing a few at a time gains less than annealing does.
-    found += _anneal(space, run, found[0], 0.3 if len(space) < 20 else 0.75)
-    if _best(found)[0].carried < 1:
-        found.append(_relieve(space, run, _best(found)[1]))
-    return _best(found)[1]
+def _search(space: Space, run: Run, start: Ints, upper: float) -> Ints:
+    """First make the demands fit, if they can, and then widen the margins."""
+    best = _scored(space, start)
+    if best[0].carried < 1 and upper >= FLOOR_DB * len(space.demands):
+        best = _relieve(space, run, best, 0.15)
+    if best[0].carried < 1:
+        best = _relieve(space, run, best, 0.9)
+    if best[0].carried >= 1:
+        # On many links, polishing a few at a time gains less than annealing does.
+        best = _best(_anneal(space, run, best, 0.3 if len(space) < 20 else 0.75))
+    return best[1]
 
 
 def _scored(space: Space, assignment: Ints) -> Scored:
@@ -100,11 +105,12 @@ def _cool(space: Space, run: Run, start: Scored, walker: Walker) -> Scored:
     return best
 
 
-def _relieve(space: Space, run: Run, start: Ints) -> Scored:
+def _relieve(space: Space, run: Run, start: Scored, time_share: float) -> Scored:
     """The share of demand that fits is the inverse of the worst airtime at the least margins."""
     strained = copy.copy(space.problem)
     strained.airtime = _per_link(space, space.demands.least)
-    return _scored(space, airtime.search(strained, _part_of(run, 0.7), start))
+    found = airtime.search(strained, _part_of(run, time_share), start[1])
+    return _best([start, _scored(space, found)])
 
 
 def _part_of(run: Run, share: float) -> Run:

@@ -19,6 +19,8 @@ _TOLERANCE = 1e-7
 # Each try has a limit on open nodes, and is skipped if there are far more ways to pick channels.
 _FIRST_TRY, _SECOND_TRY = (200_000, 1e8), (3_000_000, 1e12)
 _MOST_CUTS = 40
+# Deciding for sure whether idle links can join the mesh up takes a MILP, with no time limit.
+_MOST_EXACT_LINKS = 80
 # A master too large for that is solved around the best choice, a few links at a time.
 _PART_LINKS = 6
 _PART_WIDTH = 150
@@ -52,6 +54,7 @@ class Benders:
         self._floor = FLOOR_DB * (1 if fair else len(space.demands))
         self._cuts: list[Cut] = []
         self._tried_bound = -math.inf  # above LB only by the error of the primal solver
+        self._undecided = -math.inf  # the best bound of a choice that may or may not be valid
         self.history: list[dict[str, float]] = []
         self.upper = upper
         self.best = self._visit(space.choice_of(start), start)
@@ -72,8 +75,8 @@ class Benders:
             return
         self._record()
         self._solve_parts(_PART_LINKS)
-        if not self._over():
-            self._solve_whole(*_SECOND_TRY)
+        if not self._over() and self._solve_whole(*_SECOND_TRY):
+            return
         while not self._over():
             self._solve_parts(_PART_LINKS + int(self._rng.integers(5)))
 
@@ -89,9 +92,9 @@ class Benders:
             return False
         while True:
             if not self.closed:
-                self.upper = min(self.upper, max(master.bound, self._tried_bound))
+                self.upper = min(self.upper, max(master.bound, self._tried_bound, self._undecided))
             self._record()
-            if self._over():
+            if self._over() or master.bound <= self._threshold:
                 return True
             while not self._step(master) and master.bound > self._threshold:
                 if self._run.remaining() <= 0:
@@ -119,9 +122,11 @@ class Benders:
 
     def _step(self, master: Master) -> bool:
         """Solve the primal at the master's choice. False if the idle links rule that choice out."""
-        choice = master.pop()
-        assignment = self._space.complete(choice, exactly=master.region.whole)
-        if assignment is None:
+        bound, choice, whole = master.bound, master.pop(), master.region.whole
+        exactly = whole and len(self._space.problem.rate) <= _MOST_EXACT_LINKS
+        if (assignment := self._space.complete(choice, exactly)) is None:
+            if whole and not exactly:
+                self._undecided = max(self._undecided, bound)
             return False
         visit = self._visit(choice, assignment)
         if visit.found.value > self.best.found.value:
@@ -152,7 +157,7 @@ class Benders:
             return [self.best.cut]
         space, choice = self._space, self.best.choice
         given = space.demands, space.contention(choice), space.room_of(choice)
-        prices = DB * np.bincount(space.demands.row)
+        prices = space.demands.per_row(np.full(len(space.demands), DB))
         return [self.best.cut, OptimalityCut(*given, prices)]
 
     def _near_bottleneck(self, link: int) -> int:

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from algorithms.conflict_sets import cliques_around, separate_channels
-from algorithms.hua.demands import FLOOR_DB
+from algorithms.hua.demands import DB, FLOOR_DB
 from algorithms.hua.primal import SLACK, interior_point, max_min, shortfall
 from algorithms.hua.space import Space
 from algorithms.problem import Floats, Ints
 
 _CLIQUE_SEEDS = 150
+_MOST_SOLVED = 4000
 
 
 def relaxed_bound(space: Space, fair: bool = False) -> float:
@@ -27,8 +28,19 @@ def relaxed_bound(space: Space, fair: bool = False) -> float:
         return max_min(*given).value
     # The dual value is a bound however well the primal was solved.
     _, pools, room = given
-    prices = interior_point(*given).prices
+    if len(demands) <= _MOST_SOLVED:
+        prices = interior_point(*given).prices
+    else:
+        prices = _rough_prices(pools[:, demands.row], room)
     return float(demands.surplus((pools.T @ prices)[demands.row]).sum() + prices @ (room + SLACK))
+
+
+def _rough_prices(members: sparse.csr_array, room: Floats) -> Floats:
+    """The prices if each margin were the log of its share, by a few multiplicative steps."""
+    prices = np.ones(len(room))
+    for _ in range(100):
+        prices *= members @ (DB / (members.T @ prices)) / room
+    return prices
 
 
 def _pools(space: Space) -> tuple[sparse.csr_array, Floats]:

@@ -38,7 +38,7 @@ class OptimalityCut:
 
     def on(self, region: Region) -> Bounder:
         demands, gamma = self._demands, region.summing(self._prices)
-        inside = np.flatnonzero(region.place[demands.row] >= 0)
+        inside = np.flatnonzero(region.place[demands.row] >= 0).tolist()
         curves = [(region.place[demands.row[d]], *self._curve(d)) for d in inside]
         outside = self._terms[region.place < 0].sum() + SLACK * self._prices[region.links].sum()
 

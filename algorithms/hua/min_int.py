@@ -5,7 +5,7 @@ from pydantic import Field
 from scipy import sparse
 
 from algorithms.feasible import first_assignment
-from algorithms.hua.robust import HoppingOptions
+from algorithms.hua.robust import HoppingOptions, leaving_time_to_report
 from algorithms.hua.signals import hears, power
 from algorithms.hua.space import Space, needed_links, with_idle_links
 from algorithms.plans import Plan
@@ -81,6 +81,7 @@ class Sampler:
 
 
 def _solve(problem: Problem, run: Run, options: MinIntOptions) -> Plan:
+    run = leaving_time_to_report(run, problem)
     space = Space(problem, options.hopping)
     sampler = Sampler(space, run.seed)
     best: Ints = sampler.assignment.copy()

@@ -81,6 +81,9 @@ class Region:
             else np.ones(candidates.shape[2], dtype=bool)
             for k in np.flatnonzero(space.problem.link_allows[space.links[link]]).tolist()
         }
+        if space.locked[link] >= 0:
+            island = candidates[0, space.locked[self.links] == space.locked[link]].max(axis=0)
+            options = {k: allowed & np.isin(island, (k, OPEN)) for k, allowed in options.items()}
         for node in () if space.hopping else space.ends[link].tolist():
             held = np.sort(candidates[0, [self.place[e] for _, e in space.at_node[node]]], axis=0)
             fits = self._fitting(node, held)

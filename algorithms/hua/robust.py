@@ -1,5 +1,6 @@
 """`robust`: the radios and channels that leave the largest interference margins."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -10,9 +11,12 @@ from algorithms.hua.benders import Benders
 from algorithms.hua.bound import relaxed_bound
 from algorithms.hua.primal import Solver, dual_decomposition, interior_point
 from algorithms.hua.space import Space
+from algorithms.hua.ties import break_ties
 from algorithms.plans import Bound, Plan
 from algorithms.problem import Ints, Problem
 from algorithms.run import Algorithm, Options, Run
+
+_REPORT_SECONDS_PER_LINK = 3e-4
 
 
 class HoppingOptions(Options):
@@ -31,11 +35,18 @@ class RobustOptions(HoppingOptions):
 
 
 def _solve(problem: Problem, run: Run, options: RobustOptions) -> Plan:
+    run = leaving_time_to_report(run, problem)
     primal: Solver = interior_point
     if options.primal == "dual-decomposition":
         primal = partial(dual_decomposition, stop=run.over)
     space, start = Space(problem, options.hopping), greedy_assignment(problem, run)
     return decompose(space, run, start, options.fairness == "max-min", primal)
+
+
+def leaving_time_to_report(run: Run, problem: Problem) -> Run:
+    """A finished plan's margins take a primal solve each for its details and its metrics."""
+    reserve = min(_REPORT_SECONDS_PER_LINK * len(problem.rate), run.remaining() / 2)
+    return replace(run, time_limit=run.remaining() - reserve)
 
 
 def decompose(
@@ -56,8 +67,7 @@ def decompose(
     search.solve()
     verdict = "the bounds met" if search.closed else "the bounds were still apart"
     return space.plan(
-        search.best.choice,
-        search.best.assignment,
+        *break_ties(space, search.best.choice, search.best.assignment),
         Bound("margin", upper if fair else search.upper),
         fair,
         convergence=search.history,

@@ -63,6 +63,19 @@ class Space:
         allowed = self.problem.link_allows[self.links].sum(axis=1)
         return float(np.log(np.minimum(allowed, offered)).sum())
 
+    @cached_property
+    def locked(self) -> Ints:
+        """A label for each loaded link in an island of one-radio routers, and -1 for the rest.
+
+        Such an island holds together only on one channel.
+        """
+        problem = self.problem
+        size = len(problem.network.nodes)
+        graph = sparse.coo_array((np.ones(len(problem.ends)), tuple(problem.ends.T)), (size, size))
+        _, island = sparse.csgraph.connected_components(graph, directed=False)
+        free = island[[len(node.radios) > 1 or self.hopping for node in problem.network.nodes]]
+        return np.where(np.isin(island, free), -1, island)[self.ends[:, 0]].astype(np.int64)
+
     def contending(self, choice: Choice, pairs: Ints, ends: Ints) -> Bools:
         """Which pairs of conflicting links share a channel or a radio, and so count in (2)."""
         one, other = pairs

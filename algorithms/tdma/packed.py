@@ -99,7 +99,8 @@ class _Part:
         columns.learn(best)
         fixed = [0] * len(own)
         for _ in range(_DIVES):
-            left, used = own - [mask.bit_count() for mask in fixed], length(fixed)
+            left = own - np.array([mask.bit_count() for mask in fixed], dtype=np.int64)
+            used = length(fixed)
             whole = columns.solve(left, max(enough, self._bound.least(need)) - used)
             while columns.prices:
                 self._bound.add(self.rows, columns.prices.pop())

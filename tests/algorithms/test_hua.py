@@ -200,3 +200,23 @@ def test_reported_margins_count_only_senders_on_the_same_channel():
 def test_rates_are_rounded_up_to_802_11a(load, rate):
     (only,) = solve(mesh(f"a-b:{load}"), "robust").details["margins"]
     assert (only["rate_mbps"], only["time_share"]) == (rate, pytest.approx(1, abs=1e-6))
+
+
+@pytest.mark.parametrize("name", ["robust", "auto"])
+def test_a_hidden_sender_is_moved_off_the_channel_when_that_costs_nothing(name):
+    network = mesh("a-b:2 x-y:2", rss={("a", "b"): Rss(-70.0), ("x", "b"): Rss(-85.0)})
+    plan = solve(network, name, objective="margin")
+    assert len({row.freq_mhz for row in plan.links}) == 2
+
+
+def test_few_demands_in_a_large_mesh_of_single_radios_are_solved_at_once():
+    network = generate("hua", 0, nodes=60, radios=1, demands=12)
+    plan = solve(network, "robust", iterations=3, **LONG)
+    assert plan.gap < 1e-6
+
+
+def test_the_quick_bound_for_huge_meshes_is_just_above_the_solved_one(monkeypatch):
+    space = Space(Problem(generate("loaded", 0, nodes=30)))
+    solved = relaxed_bound(space)
+    monkeypatch.setattr("algorithms.hua.bound._MOST_SOLVED", 0)
+    assert solved <= relaxed_bound(space) <= 1.02 * solved

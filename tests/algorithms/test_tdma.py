@@ -26,7 +26,7 @@ def clash(network, one, other):
 
 
 def served_by_the_file(network, plan, schedule):
-    """Check the exported frame by the definitions, and give the least share of a load it carries."""
+    """Check the exported frame by the definitions, and give the least share of a load served."""
     rows = {(row.source, row.target, row.freq_mhz): row for row in plan.links}
     frame = [
         tuple(rows[entry["source"], entry["target"], entry["freq_mhz"]] for entry in slot)
