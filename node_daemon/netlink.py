@@ -1,0 +1,81 @@
+"""Requests and replies over a netlink socket, encoded and decoded by pyroute2.
+
+Only pyroute2's codec is used. Its sockets need asyncio, ctypes and more, which cost routers
+several packages and 10 MB of memory.
+"""
+
+from __future__ import annotations
+
+import errno
+import os
+import socket
+import struct
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+ROUTE, GENERIC = 0, 16
+REQUEST, ACK, REPLACE, EXCLUSIVE, DUMP, CREATE = 0x1, 0x4, 0x100, 0x200, 0x300, 0x400
+_ERROR, _DONE = 2, 3
+_INTERRUPTED = 0x10
+_HEADER = "IHHII"
+
+
+class Transport(Protocol):
+    """Datagrams to and from a kernel, real or mock."""
+
+    def send(self, data: bytes, /) -> object: ...
+
+    def recv(self, size: int, /) -> bytes: ...
+
+    def close(self) -> None: ...
+
+
+def open_socket(protocol: int) -> Transport:
+    sock = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, protocol)
+    sock.settimeout(10)  # an ath10k survey can block for 3 s
+    sock.connect((0, 0))
+    return sock
+
+
+class Netlink:
+    """One request at a time. The kernel's refusals raise OSError with its error number."""
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self._sequence = 0
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def request(self, message: Any, kind: int, flags: int = ACK) -> list[Any]:
+        """Send a pyroute2 message, and decode the replies as the same class."""
+        self._sequence = self._sequence % 0xFFFF_FFFF + 1
+        message["header"].update(type=kind, flags=REQUEST | flags, sequence_number=self._sequence)
+        message.encode()
+        self._transport.send(bytes(message.data))
+        replies, torn = [], False
+        for reply_kind, reply_flags, data in self._replies():
+            torn |= bool(reply_flags & _INTERRUPTED)
+            if reply_kind in (_ERROR, _DONE):
+                code = -struct.unpack_from("i", data, 16)[0] or (errno.EAGAIN if torn else 0)
+                if code:
+                    raise OSError(code, os.strerror(code))
+                break
+            replies.append(type(message)(data))
+            replies[-1].decode()
+        return replies
+
+    def _replies(self) -> Iterator[tuple[int, int, bytes]]:
+        while True:
+            data, at = self._transport.recv(65536), 0
+            while at < len(data):
+                length, kind, flags, sequence, _ = struct.unpack_from(_HEADER, data, at)
+                if sequence == self._sequence:  # others answer a request that timed out
+                    yield kind, flags, data[at : at + length]
+                at += max(length + 3 & ~3, 16)
+
+
+def attributes(message: Any) -> dict[str, Any]:
+    """A message's known attributes by name. An absent nest gives none."""
+    slots = message["attrs"] if message else ()
+    return {slot[0]: slot[1] for slot in slots if slot[0] != "UNKNOWN"}
