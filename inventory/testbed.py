@@ -29,6 +29,7 @@ Host = Annotated[str, Field(pattern=r"^[\w:][\w.:%-]*$")]
 User = Annotated[str, Field(pattern=r"^\w[\w.@-]*$")]
 Jump = Annotated[str, Field(pattern=r"^[\w\[][\w.:@,%\[\]-]*$")]
 Port = Annotated[int, Field(ge=1, le=65535)]
+Seconds = Annotated[float, Field(gt=0, le=3600)]
 
 
 class Ssh(Closed):
@@ -46,6 +47,7 @@ class RadioSettings(Closed):
     name: Name
     channels: Channels | None = None
     pinned: bool = False
+    mesh_id: Name | None = None
 
 
 class Router(Ssh):
@@ -70,7 +72,7 @@ class Router(Ssh):
     def _consistent(self) -> Self:
         _no_repeats([radio.name for radio in self.radios], "radio")
         if self.address:
-            ipaddress.ip_address(self.address)
+            ipaddress.IPv4Address(self.address)
         if self.transport == "loopback":
             if not ipaddress.ip_address(self.host).is_loopback:
                 raise ValueError("transport loopback is unencrypted, so host must be 127.x or ::1")
@@ -88,6 +90,29 @@ class InterferenceSettings(Closed):
     threshold_dbm: float = Field(-82.0, lt=0)
 
 
+class DaemonSettings(Closed):
+    """Seconds, for every daemon: the measurement frame, and the pace of a hunt for the mesh."""
+
+    sample_s: Seconds = 10.0
+    hello_s: Seconds = 2.0
+    lost_s: Seconds = 60.0
+    dwell_s: Seconds = 20.0
+    rest_s: Seconds = 120.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not 2 * self.hello_s <= self.dwell_s < self.lost_s / 2:
+            raise ValueError("dwell_s must be at least twice hello_s, and under half of lost_s")
+        return self
+
+
+class RolloutSettings(Closed):
+    """Routers switch `delay_s` after they are told, and revert unless confirmed in `confirm_s`."""
+
+    delay_s: Seconds = 5.0
+    confirm_s: Seconds = 90.0
+
+
 class Testbed(Closed):
     """A testbed file. `channels` of None allows whatever the routers report."""
 
@@ -99,6 +124,9 @@ class Testbed(Closed):
     width_mhz: Annotated[Literal[20, 40, 80], BeforeValidator(int)] = 20
     interference: InterferenceSettings = InterferenceSettings()
     ssh: Ssh = Ssh()
+    daemon: DaemonSettings = DaemonSettings()
+    rollout: RolloutSettings = RolloutSettings()
+    journal: Name | None = None
     routers: tuple[Router, ...] = Field(min_length=1)
 
     @model_validator(mode="after")

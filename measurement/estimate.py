@@ -90,8 +90,8 @@ class Estimator:
         """The mesh as last measured, leaving out the routers named."""
         if not self.routers:
             raise InputError("no router has been recorded; run survey or collect first")
-        names = {name for name in self.routers if name not in without}
         settings = self.settings
+        names = (self.routers.keys() & (settings.routers or self.routers)) - set(without)
         offered = {f for n in names for r in self.routers[n].radios for f in r.channels or ()}
         channels = settings.channels or tuple(sorted(offered)) or DEFAULT_CHANNELS
         profiles = {ends: by for ends, by in self._profiles().items() if names.issuperset(ends)}

@@ -12,7 +12,7 @@ Dbm = Annotated[float, Field(ge=-128, le=127)]
 
 
 class Settings(Closed):
-    """What holds for the whole mesh. `channels` of None allows whatever the radios do."""
+    """What holds for the whole mesh. None allows any channel of the radios, and any router."""
 
     kind: Literal["settings"] = "settings"
     time: float
@@ -22,6 +22,7 @@ class Settings(Closed):
     range_m: float = Field(180.0, gt=0)
     threshold_dbm: float = -82.0
     simulated: bool = False
+    routers: tuple[str, ...] | None = None
 
 
 class RadioSeen(Closed):

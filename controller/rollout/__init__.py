@@ -1,0 +1,1 @@
+"""Changing channels as a transaction that never strands a router."""
