@@ -1,0 +1,1 @@
+"""Unattended re-assignment, live or replayed from a trace."""
