@@ -10,7 +10,7 @@ from algorithms.auto.flows.layout import MAX_CHANNELS, lay_out
 from algorithms.auto.flows.rerouter import Rerouter, Routing, Setting
 from algorithms.auto.work import MOVES, cores, time_to_search
 from algorithms.plans import Plan
-from algorithms.problem import Bools, Ints, Problem
+from algorithms.problem import Bools, Floats, Ints, Problem
 from algorithms.run import Run
 from algorithms.throughput.bounds import clique_bound
 from algorithms.throughput.plans import plan_from_flow
@@ -97,18 +97,15 @@ class _Search:
         return self.left() - min(_LP_SECONDS * len(self.traffic.rate), self.run.time_limit / 5)
 
     def _cooling(self, rng: np.random.Generator) -> Iterator[Setting]:
-        """Each iteration's setting. Anneals grow longer, and the clock hurries the last one.
-
-        No one setting suits every network, so each anneal draws its own.
-        """
+        """Each iteration's setting. Anneals grow longer, and the clock hurries the last one."""
         rounds = _FIRST_ROUNDS
         while True:
-            heat, thrift = 2 * 2 ** rng.uniform(-1, 1), 0.2 * 2 ** rng.uniform(-1, 1)
+            first, last = _draw_settings(rng)
             seconds = max(self._walking(), 1e-3)
             for share in np.linspace(0, 1, rounds * self.round).tolist():
                 if self.run.iterations is None:
                     share = min(1.0, max(share, 1 - self._walking() / seconds))
-                yield Setting(heat * 0.03**share, 5 * 8**share, thrift)
+                yield Setting(*(first * (last / first) ** share))
             rounds = min(2 * rounds, _MOST_ROUNDS)
 
     def _polished(self, routing: Routing, best: float) -> Routing:
@@ -122,6 +119,17 @@ class _Search:
             if share > _CLOSE and abs(share - 1) > 1e-7:  # an equal is most likely the same flow
                 flow = improve(traffic, traffic.shared(routing.tuned), flow, seconds)
         return replace(routing, flow=flow, scale=traffic.scale(flow))
+
+
+def _draw_settings(rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """An anneal's first and last heat, steepness and thrift.
+
+    A gentle start suits meshes short of channels and a hot one those short of radios.
+    """
+    vigour, warmth, care = rng.random(3)
+    thrift = 0.04 * 6**care
+    first = [0.15 * 10**vigour, 1.5 * 2.5**vigour, thrift]
+    return np.array(first), np.array([0.03 * 6**warmth, 35, thrift])
 
 
 def _palette(traffic: Traffic, tuned: Bools) -> Ints:
