@@ -68,6 +68,7 @@ class Radio:
             fixed=self.fixed,
             address=self.address,
             problem=self.problem,
+            shared=bool(self.shared_with),
         )
 
     def close_ports(self) -> None:

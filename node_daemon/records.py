@@ -48,7 +48,7 @@ class RadioState:
     """A radio as nl80211 shows it.
 
     `allowed` lists the usable channels for each width. `fixed` says why the radio must not be
-    retuned. `network` is its mesh ID or SSID.
+    retuned, as when it is `shared` with an access point. `network` is its mesh ID or SSID.
     """
 
     name: str
@@ -62,6 +62,7 @@ class RadioState:
     fixed: str | None = None
     address: str | None = None
     problem: str | None = None
+    shared: bool = False
 
     def allows(self, channel: Channel) -> bool:
         return channel[0] in self.allowed.get(str(channel[1]), ())

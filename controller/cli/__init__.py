@@ -6,7 +6,16 @@ import sys
 
 import typer
 
-from controller.cli import captures, generating, importing, planning, scheduling
+from controller.cli import (
+    applying,
+    captures,
+    generating,
+    importing,
+    measuring,
+    planning,
+    scheduling,
+    simulating,
+)
 from controller.errors import OperationError
 from controller.terminal import note
 
@@ -18,6 +27,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _module in (
+    simulating,
+    measuring,
+    applying,
     planning,
     scheduling,
     generating,

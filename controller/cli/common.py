@@ -6,7 +6,7 @@ import json
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +15,9 @@ import typer
 
 if TYPE_CHECKING:
     from algorithms import Plan
-    from inventory import Network
+    from controller.rollout.journal import Journal
+    from controller.steps import Procedure
+    from inventory import Network, Testbed
 
 NetworkFile = Annotated[
     Path, typer.Argument(metavar="NETWORK", help="A network, or any file that `import` reads.")
@@ -44,6 +46,8 @@ TestbedFile = Annotated[
     Path, typer.Option("--testbed", "-t", envvar="MESHTUNE_TESTBED", help="The testbed file.")
 ]
 DEFAULT_TESTBED = Path("testbed.yaml")
+TraceFile = Annotated[Path, typer.Option("--trace", help="The trace to add measurements to.")]
+DEFAULT_TRACE = Path("trace.sqlite")
 
 
 def load_network(path: Path) -> Network:
@@ -103,3 +107,19 @@ def stop_on_signal() -> Iterator[threading.Event]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def commanding(
+    testbed: Testbed, testbed_file: Path
+) -> Iterator[tuple[Callable[[Procedure[Any]], Any], Journal]]:
+    """Sole command of a testbed: its journal, and a way to run procedures that Ctrl-C reverts."""
+    from controller.fleet import Fleet
+    from controller.rollout.journal import Journal, journal_path
+
+    with (
+        Journal(journal_path(testbed, testbed_file), command=True) as journal,
+        Fleet(testbed) as fleet,
+        stop_on_signal() as stop,
+    ):
+        yield (lambda procedure: fleet.run(procedure, stop)), journal

@@ -119,6 +119,14 @@ class Journal(Store):
                 db.execute("INSERT INTO fences VALUES (1, ?)", (secrets.token_hex(8),))
 
 
+def last_confirmed(path: Path) -> Change | None:
+    """Read without taking command. A testbed that was never changed has no journal."""
+    if not path.exists():
+        return None
+    with Journal(path) as journal:
+        return journal.last("confirmed")
+
+
 def _change(row: Any) -> Change:
     setups, plan, undo = map(json.loads, row[5:])
     number, time, kind, state, reason = row[:5]

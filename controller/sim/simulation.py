@@ -43,7 +43,8 @@ class Flash:
 class Simulation:
     """Every router boots with its radios on the first channels, as an untuned mesh does.
 
-    With `over_mesh`, only the first router is wired to the controller.
+    With `over_mesh`, only the first router is wired to the controller. Every `shift_s`, if set,
+    the traffic takes a new pattern.
     """
 
     def __init__(
@@ -70,6 +71,8 @@ class Simulation:
         )
         self.air = Air(site, now, seed)
         self.traffic = Traffic(self.air, seed)
+        self.shift_s: float | None = None
+        self._shifted = now()
         self.flash = {name: Flash() for name in site.names}
         self.daemons: dict[str, Daemon] = {}
         self._beacon_at: dict[str, float] = {}
@@ -128,6 +131,9 @@ class Simulation:
         now, traffic = self._now(), self.traffic
         if now < self._traffic_at:
             return
+        if self.shift_s and now >= self._shifted + self.shift_s:
+            self._shifted = now
+            traffic.invent(OVERLOAD)
         frame = traffic.noise and now // self.testbed.daemon.sample_s
         state = (
             self.air.version,
