@@ -18,8 +18,10 @@ from algorithms.auto.rules import UNKNOWN
 
 # Shares of moves: to a channel that an end has, trading with a rival, and along a Kempe chain.
 _NEARBY, _TRADE, _CHAIN = 0.5, 0.3, 0.03
-# Moves between two rises of the weights, and the size of a rise.
-_PERIOD, _BUMP = 32, 0.3
+# Moves between two rises of the weights: at least a period, and a pace for each link that rises.
+_PERIOD, _PACE = 32, 4
+# The size of a rise, and the share of a weight that fades in a period.
+_BUMP, _FADE = 0.3, 0.0015
 
 
 @step
@@ -310,8 +312,10 @@ def _reweigh(s: State, d: Any) -> None:
         use.listed = 0
         _enlist(s, d, s.hot[i])
         use.weight += _BUMP * d.weighing * use.listed
+    # Weights that rise faster than their links get moves push the trouble on to ever more links.
+    d.reweigh_at = d.clock + max(_PERIOD, _PACE * d.hot)
     if d.weighing and d.retune_cost > 0:
-        d.retune_cost = min(max(d.retune_cost * (1.02 if d.retunes >= d.cap else 0.98), 0.02), 1e3)
+        d.retune_cost = min(max(d.retune_cost * (1.02 if d.retunes >= d.cap else 0.98), 0.05), 1e3)
 
 
 @step
@@ -347,8 +351,8 @@ def search(m: Mesh, s: State, moves: int) -> None:
         due = d.clock % (_PERIOD * periods) == 0
         reached = d.over == 0 and d.tighten and d.retunes <= d.cap
         if due or reached or move == 0 or move == moves:
-            _review(s, d, d.weighing * due * min(d.fade * periods, 0.5))
-        if d.clock % _PERIOD == 0:
+            _review(s, d, d.weighing * due * min(_FADE * periods, 0.5))
+        if d.clock >= d.reweigh_at:
             _reweigh(s, d)
         if move < moves:
             _attempt(m, s, d)

@@ -126,8 +126,8 @@ class Encoding:
         fitted = allows.any(axis=2)
         formula.at_most(on, fitted.sum(axis=1))
         # Counting is enough for radios that are all alike. The others are matched to channels.
-        unlike = (fitted[..., None] & (allows != rules.node_allows[self.nodes, None])).any((1, 2))
-        unlike |= self.capped
+        narrower = fitted[..., None] & (allows != rules.node_allows[self.nodes, None])
+        unlike = np.asarray(narrower.any(axis=(1, 2))) | self.capped
         tuned = formula.variables(allows[unlike])
         formula.at_most(tuned.reshape(-1, on.shape[1]), 1)
         formula.imply(on[unlike], *tuned.swapaxes(0, 1))

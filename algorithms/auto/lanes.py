@@ -9,7 +9,8 @@ from algorithms.run import Run
 # The warm-up cools between these heats, where a link as bad as the best plan's worst costs 1.
 _HOT, _COLD = 0.5, 0.1
 # Afterwards a link costs `step` for being above the target, and 1 for each typical link's airtime.
-_BREAKOUT = {"tighten": 1, "weighing": 1, "step": 0.3, "heat": 0.05, "focus": 0.8, "fade": 0.001}
+# Lanes take turns: the first setting is better on large meshes, the second on tight ones.
+_BREAKOUTS = ({"step": 1.0, "heat": 0.15, "focus": 0.9}, {"step": 2.0, "heat": 0.3, "focus": 0.6})
 # On large meshes each new best plan takes long to note, so the target is this share below it.
 _STRIDE, _MANY_LINKS = 0.003, 1000
 # Moves for each link without a gain, after which a lane starts afresh.
@@ -26,6 +27,7 @@ class Lane:
         self.land, self.rules, self.leads = land, land.rules, number == 0
         self.walker = Walker(land, run, number)
         self._start, self._warm_up = start, warm_up
+        self._breakout = _BREAKOUTS[number % 2]
         self._age = self._improved_at = 0
         self._go_to(start)
 
@@ -86,6 +88,7 @@ class Lane:
             return self._warm_up // 32 + 1
         if not walker.dials["weighing"]:
             counted = walker.dials["cap"] < self.rules.tuned_radios or walker.dials["price"] > 0
-            walker.aim(**_BREAKOUT, slope=1 / unit, retune_cost=0.1 * counted)
-            walker.set(stride=_STRIDE * (len(self.land.amounts) > _MANY_LINKS))
+            walker.aim(**self._breakout, tighten=1, weighing=1, slope=1 / unit)
+            large = len(self.land.amounts) > _MANY_LINKS
+            walker.set(retune_cost=0.3 * counted, stride=_STRIDE * large)
         return self.land.stretch

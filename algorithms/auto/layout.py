@@ -31,14 +31,14 @@ USE = record("channel was listed", "airtime weight")
 UNDO = record("index integer", "real")
 DIALS = record(
     # The kernel's own: its generator, the lengths of its logs and lists, and running counts.
-    "random clock moved retunings changes hot retunes over found "
+    "random clock reweigh_at moved retunings changes hot retunes over found "
     # The most retunes; whether the target follows the best, weights move, and spacing applies.
     "cap tighten weighing spaced",
     # A link costs weight × (step + slope × excess) if it is above the target, and in any case
     # linear × airtime + (power × airtime)⁸. A plan scores its worst airtime + price × retunes.
     "target step slope linear power retune_cost price best delta "
-    # The share of moves near hot links, of the best to aim below it, and of weight that fades.
-    "heat focus stride fade",
+    # `focus` is the share of moves near hot links, and `stride` how far below the best to aim.
+    "heat focus stride",
 )
 UNMOVED = -2
 

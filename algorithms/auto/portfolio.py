@@ -13,7 +13,7 @@ from algorithms.run import Run
 # The prover's ticks for each move of a lane, which give it about a quarter of two cores.
 _TICKS_PER_MOVE = 130
 # Moves for each link that a fresh lane anneals.
-_WARM_UP = 200
+_WARM_UP = 50
 # Iterations after which a search that is still open spreads over all the cores.
 _SPREAD_AFTER = 300
 # Meshes up to this many loaded links stop after links² iterations without gain.

@@ -79,8 +79,7 @@ class Prover:
                 continue
             encoding = Encoding(rules, links, cap)
             encoding.limit_airtime(np.full(len(links), limit), rules.busy[encoding.links])
-            leading = links[: _REGIONS[1]]
-            encoding.break_symmetry(leading[np.argsort(-rules.airtime[leading], kind="stable")])
+            encoding.break_symmetry(self._leading(links, limit))
             found = yield from encoding.solve(effort)
             doubts += found is None
             if found is False:
@@ -89,6 +88,19 @@ class Prover:
             if found and links is whole:
                 self._offer(encoding.assignment())
         return False
+
+    def _leading(self, links: Ints, limit: float) -> Ints:
+        """The links that tell alike channels apart. Those that can least share one come first."""
+        links = links[: _REGIONS[2]]
+        own = self.rules.airtime[links] / limit
+        rivals = self.rules.conflicts[links][:, links].toarray()
+        repulsion = rivals * np.minimum(own[:, None] + own, 1.0) ** 4
+        pull, order = 1e-3 * (np.arange(len(links)) == 0) + 1e-4 * repulsion.sum(axis=1), []
+        for _ in links:
+            order.append(int(pull.argmax()))
+            pull += repulsion[order[-1]]
+            pull[order[-1]] = -np.inf
+        return links[order]
 
     def _repair(self, effort: float) -> Work[None]:
         """Plan the links around the worst one afresh, with all others held where they are."""
