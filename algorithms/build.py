@@ -72,8 +72,9 @@ def carry_loads(problem: Problem, rows: Sequence[Row]) -> tuple[Row, ...]:
         groups.setdefault(row.pair, []).append(row)
     loads = dict(zip(problem.network.link_index, problem.load.tolist(), strict=True))
     dropped = [ends for ends, load in loads.items() if load > 0 and ends not in groups]
-    if dropped:
-        _detour(problem.network, groups, dropped, loads)
+    for ends, path in detours(problem.network, groups, dropped).items():
+        for hop in pairwise(path):
+            loads[pair(*hop)] += loads[ends]
     return tuple(
         replace(row, load_mbps=loads[row.pair] * _share(row, groups[row.pair])) for row in rows
     )
@@ -84,22 +85,22 @@ def _share(row: Row, group: list[Row]) -> float:
     return row.load_mbps / total if total > 0 else 1 / len(group)
 
 
-def _detour(
-    network: Network, kept: Iterable[Pair], dropped: list[Pair], loads: dict[Pair, float]
-) -> None:
+def detours(network: Network, kept: Iterable[Pair], dropped: list[Pair]) -> dict[Pair, list[str]]:
+    """The routers that each dropped link's load passes, from the pair's first end to its second."""
+    if not dropped:
+        return {}
     import networkx as nx  # slow to load, and most plans need no detour
 
-    graph = nx.Graph()
+    graph, paths = nx.Graph(), {}
     graph.add_nodes_from(network.index)
     for ends in sorted(kept):
         graph.add_edge(*ends, weight=1 + 1e-3 / max(network.link(*ends).rate_mbps, 1))
     for ends in dropped:
         try:
-            _, path = nx.bidirectional_dijkstra(graph, *ends)
+            _, paths[ends] = nx.bidirectional_dijkstra(graph, *ends)
         except nx.NetworkXNoPath:
             continue  # the plan splits the mesh, which validation reports
-        for hop in pairwise(path):
-            loads[pair(*hop)] += loads[ends]
+    return paths
 
 
 def basis_of(current: Mapping[str, Mapping[str, int | None]]) -> str | None:
