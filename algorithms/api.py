@@ -36,8 +36,7 @@ def solve(
     """Run an algorithm and return its plan, validated and scored."""
     chosen = get_algorithm(algorithm) if isinstance(algorithm, str) else algorithm
     objective = _objective_for(chosen, objective)
-    if not 0 < time_limit < math.inf or seed < 0 or (iterations is not None and iterations < 1):
-        raise InputError("time limit and iterations must be above zero, and seed not negative")
+    check_limits(time_limit, seed, iterations)
     given = {name.replace("-", "_"): value for name, value in (options or {}).items()}
     typed = validate(chosen.options, given, place=lambda at: f"{chosen.name} option {dotted(at)}")
     run = Run(objective, seed, time_limit, iterations, stop or threading.Event())
@@ -54,6 +53,11 @@ def solve(
         basis=basis_of({n.id: {r.name: r.current for r in n.radios} for n in network.nodes}),
         metrics={**plan.metrics, **metrics_of(problem, plan, objective)},
     )
+
+
+def check_limits(time_limit: float, seed: int, iterations: int | None) -> None:
+    if not 0 < time_limit < math.inf or seed < 0 or (iterations is not None and iterations < 1):
+        raise InputError("time limit and iterations must be above zero, and seed not negative")
 
 
 def score(network: Network, plan: Plan, objective: str | None = None) -> dict[str, float]:

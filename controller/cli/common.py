@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,6 +43,33 @@ AlgorithmOptions = Annotated[
     typer.Option("--option", "-O", metavar="NAME=VALUE", help="An option of the algorithm."),
 ]
 Html = Annotated[Path | None, typer.Option("--html", help="Also write a report page here.")]
+Figures = Annotated[
+    Path | None, typer.Option("--figures", metavar="DIR", help="Also save the figures here.")
+]
+
+
+class FigureFormat(StrEnum):
+    svg = "svg"
+    pdf = "pdf"
+
+
+FiguresAs = Annotated[FigureFormat, typer.Option("--figure-format", help="For --figures.")]
+Listen = Annotated[
+    str | None,
+    typer.Option(
+        "--listen",
+        metavar="[ADDRESS:]PORT",
+        help="Where to serve the live page, or `off`. Default: 127.0.0.1:8642, or a free port.",
+    ),
+]
+WebToken = Annotated[
+    str | None,
+    typer.Option(
+        "--web-token",
+        envvar="MESHTUNE_WEB_TOKEN",
+        help="The live page's password. Needed beyond loopback.",
+    ),
+]
 TestbedFile = Annotated[
     Path, typer.Option("--testbed", "-t", envvar="MESHTUNE_TESTBED", help="The testbed file.")
 ]
@@ -66,6 +94,19 @@ def load_plan(path: Path) -> Plan:
     from inventory.files import read_json
 
     return plan_from_json(read_json(path), path)
+
+
+def check_outputs(*files: Path | None, folder: Path | None = None) -> None:
+    """Refuse a place that cannot take a result now, not after a long search."""
+    from inventory import InputError
+
+    for path in filter(None, files):
+        if path.is_dir():
+            raise InputError("is a folder; name a file", path)
+        if not path.parent.is_dir():
+            raise InputError("its folder does not exist", path)
+    if folder and any(part.exists() and not part.is_dir() for part in (folder, *folder.parents)):
+        raise InputError("is not a folder", folder)
 
 
 def emit(text: str, path: Path | None) -> None:
