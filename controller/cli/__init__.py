@@ -9,6 +9,7 @@ import typer
 from controller.cli import (
     applying,
     captures,
+    comparing,
     generating,
     importing,
     measuring,
@@ -32,6 +33,7 @@ for _module in (
     applying,
     planning,
     scheduling,
+    comparing,
     generating,
     captures,
     importing,
