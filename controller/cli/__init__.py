@@ -1,5 +1,7 @@
 """The `meshtune` command. Command modules import their work lazily, to keep `--help` quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -43,6 +45,9 @@ for _module in (
 
 def main() -> None:
     """Exit 0 is success, 1 a failed operation, 2 bad input."""
+    # Collecting garbage among the libraries' objects, as they load and at exit, slows short runs.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     try:
