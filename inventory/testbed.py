@@ -39,6 +39,7 @@ class Ssh(Closed):
     port: Port | None = None
     jump: Jump | None = None
     key: Name | None = None
+    known_hosts: Name | None = None
 
 
 class RadioSettings(Closed):

@@ -11,6 +11,7 @@ import typer
 from controller.cli import (
     applying,
     captures,
+    deploying,
     comparing,
     generating,
     importing,
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 for _module in (
     simulating,
+    deploying,
     measuring,
     applying,
     planning,

@@ -1,0 +1,1 @@
+"""Installs and manages the daemon on routers."""
