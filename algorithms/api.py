@@ -35,7 +35,7 @@ def solve(
 ) -> Plan:
     """Run an algorithm and return its plan, validated and scored."""
     chosen = get_algorithm(algorithm) if isinstance(algorithm, str) else algorithm
-    objective = _objective_for(chosen, objective)
+    objective = objective_for(chosen, objective)
     check_limits(time_limit, seed, iterations)
     given = {name.replace("-", "_"): value for name, value in (options or {}).items()}
     typed = validate(chosen.options, given, place=lambda at: f"{chosen.name} option {dotted(at)}")
@@ -103,7 +103,8 @@ def _checked(algorithm: Algorithm, problem: Problem, plan: Plan) -> Plan:
     return plan
 
 
-def _objective_for(algorithm: Algorithm, objective: str | None) -> str:
+def objective_for(algorithm: Algorithm, objective: str | None) -> str:
+    """The objective that a run takes. UnsupportedError if the algorithm cannot."""
     if objective is None:
         return algorithm.objectives[0]
     if objective not in OBJECTIVES:
