@@ -21,8 +21,12 @@ def plan(
     keep_links: Annotated[bool, typer.Option("--keep-links", help="Keep idle links too.")] = False,
     option: common.AlgorithmOptions = None,
     output: common.Output = None,
+    html: common.Html = None,
+    figures: common.Figures = None,
+    figure_format: common.FiguresAs = common.FigureFormat.svg,
 ) -> None:
     """Pick a channel for every radio. Ctrl-C gives the best plan so far."""
+    common.check_outputs(html, folder=figures)
     with common.stop_on_signal() as stop:
         from algorithms import plan_to_json, solve
         from algorithms.api import wants_routing
@@ -46,6 +50,11 @@ def plan(
         )
     common.emit_json(plan_to_json(result), output)
     (say if output else note)(*plan_summary(result))
+    if html or figures:
+        from controller.report.content import Report
+        from controller.report.page import write_report
+
+        write_report(Report(network_file.name, network, result), html, figures, figure_format)
 
 
 @app.command()

@@ -1,0 +1,1 @@
+"""A plan or a comparison as one page that works offline, and as figures."""
