@@ -1,5 +1,6 @@
 """The trace: every measurement and decision, in the order that the controller learned them."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from pydantic import ValidationError
@@ -19,9 +20,13 @@ SCHEMA = Schema(
             "CREATE INDEX events_by_kind ON events (kind, id)",
             "CREATE TABLE cursors (router TEXT PRIMARY KEY, run TEXT, sequence INTEGER)",
         ),
+        (
+            "CREATE INDEX events_by_time ON events (time)",
+            "CREATE TABLE thinned (until REAL NOT NULL)",
+        ),
     ),
 )
-KINDS = ("settings", "router", "sample", "rss", "note")
+KINDS = ("settings", "router", "sample", "rss", "note", "tick")
 # Reading in pages keeps memory flat and never holds a lock against a running collector.
 _PAGE = 2000
 
@@ -36,10 +41,9 @@ class Trace(Store):
         """Store all of the events or none. Cursors move in the same step."""
         with self.transaction() as db:
             for event in events:
-                body = event.model_dump_json(exclude_none=True)
                 db.execute(
                     "INSERT INTO events (time, kind, router, body) VALUES (?, ?, ?, ?)",
-                    (event.time, event.kind, getattr(event, "router", None), body),
+                    (event.time, event.kind, getattr(event, "router", None), encoded(event)),
                 )
                 if isinstance(event, Sample) and event.run is not None:
                     cursor = (event.router, event.run, event.sequence)
@@ -58,14 +62,76 @@ class Trace(Store):
         )
         while page := self.query(sql, after, *kinds):
             for after, body in page:
-                yield after, self._decode(after, body)
+                yield after, self.decode(after, body)
+
+    def by_time(self, until: float = math.inf) -> Iterator[Event]:
+        """Events in the order that they happened. A router's backlog is stored later than that."""
+        sql = (
+            "SELECT time, id, body FROM events WHERE (time, id) > (?, ?) AND time <= ?"
+            f" ORDER BY time, id LIMIT {_PAGE}"
+        )
+        place = (-math.inf, 0)
+        while page := self.query(sql, *place, until):
+            yield from (self.decode(number, body) for _, number, body in page)
+            place = page[-1][:2]
+
+    def notes(self, topics: Sequence[str], most: int = -1) -> list[Event]:
+        """The latest notes on these topics, oldest first."""
+        found = self.query(
+            "SELECT id, body FROM events WHERE kind = 'note' AND json_extract(body, '$.topic') IN"
+            f" ({', '.join('?' * len(topics))}) ORDER BY id DESC LIMIT ?",
+            *topics,
+            most,
+        )
+        return [self.decode(*row) for row in reversed(found)]
+
+    def lasting(self, heard: int) -> Iterator[Event]:
+        """Settings, routers and each pair's last `heard` signals: what outlives the samples."""
+        yield from self.events(["settings"])
+        yield from self.events(["router"])
+        found = self.query(
+            "SELECT id, body FROM events WHERE id IN (SELECT id FROM (SELECT id, row_number() OVER"
+            " (PARTITION BY router, json_extract(body, '$.sender', '$.freq_mhz') ORDER BY id DESC)"
+            " AS age FROM events WHERE kind = 'rss') WHERE age <= ?) ORDER BY id",
+            heard,
+        )
+        yield from (self.decode(*row) for row in found)
+
+    @property
+    def last_id(self) -> int:
+        return int(self.query("SELECT coalesce(max(id), 0) FROM events")[0][0])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The earliest and the latest time."""
+        ((first, last),) = self.query(
+            "SELECT (SELECT min(time) FROM events), (SELECT max(time) FROM events)"
+        )
+        if first is None:
+            raise InputError("the trace is empty", self.path)
+        return first, last
+
+    @property
+    def thinned_until(self) -> float:
+        """Samples before this time are means over longer frames."""
+        ((until,),) = self.query("SELECT max(until) FROM thinned")
+        return -math.inf if until is None else float(until)
+
+    @property
+    def latest(self) -> int:
+        """The id of the last event, or 0."""
+        return int(self.query("SELECT coalesce(max(id), 0) FROM events")[0][0])
 
     def cursors(self) -> dict[str, tuple[str, int]]:
         """The run and sequence number of the last sample stored for each router."""
         return {router: (run, n) for router, run, n in self.query("SELECT * FROM cursors")}
 
-    def _decode(self, number: int, body: str) -> Event:
+    def decode(self, number: int, body: str) -> Event:
         try:
             return EVENT.validate_json(body)
         except ValidationError as error:
             raise InputError(error.errors()[0]["msg"], self.path, f"event {number}") from None
+
+
+def encoded(event: Event) -> str:
+    return event.model_dump_json(exclude_none=True)
