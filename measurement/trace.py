@@ -117,11 +117,6 @@ class Trace(Store):
         ((until,),) = self.query("SELECT max(until) FROM thinned")
         return -math.inf if until is None else float(until)
 
-    @property
-    def latest(self) -> int:
-        """The id of the last event, or 0."""
-        return int(self.query("SELECT coalesce(max(id), 0) FROM events")[0][0])
-
     def cursors(self) -> dict[str, tuple[str, int]]:
         """The run and sequence number of the last sample stored for each router."""
         return {router: (run, n) for router, run, n in self.query("SELECT * FROM cursors")}
