@@ -31,13 +31,28 @@ def demo(
     radios: Radios = 2,
     channels: Channels = None,
     seed: common.Seed = 0,
+    html: common.Html = None,
 ) -> None:
     """Run the whole loop on simulated routers: survey, collect, plan, apply, collect, schedule."""
     from controller.demo import run_demo
 
+    if html and html.parent != out:  # the demo makes that folder
+        common.check_outputs(html)
     simulation = _simulation(routers, rss, radios, channels, False, seed)
     with common.stop_on_signal() as stop:
-        run_demo(simulation, out, rss, seed, stop)
+        done = run_demo(simulation, out, rss, seed, stop)
+    if html:
+        from controller.report.content import Report
+        from controller.report.page import write_report
+
+        before, after = done.before, done.after
+        notes = (
+            "The routers and the air are simulated.",
+            f"As they measured it, the worst airtime went from {before.airtime:.2f} to "
+            f"{after.airtime:.2f}, and the load delivered from {before.delivered_mbps:.1f} to "
+            f"{after.delivered_mbps:.1f} Mb/s.",
+        )
+        write_report(Report("Demo", done.network, done.plan, done.schedule, notes=notes), html)
 
 
 @app.command()
@@ -57,6 +72,8 @@ def sim(
         float | None, typer.Option(min=1, help="Seconds between changes of the traffic pattern.")
     ] = None,
     seed: common.Seed = 0,
+    listen: common.Listen = None,
+    web_token: common.WebToken = None,
 ) -> None:
     """Keep a simulated testbed running, so that the other commands can be tried on it."""
     import secrets
@@ -64,7 +81,9 @@ def sim(
 
     from controller.collector import Collector
     from controller.fleet import Fleet
+    from controller.rollout.journal import journal_path
     from controller.sim.serving import Served
+    from controller.web import serving
     from inventory import InputError, read_testbed
     from inventory.testbed import write_testbed
     from measurement.trace import Trace
@@ -82,11 +101,14 @@ def sim(
         # These routers have no past, so they must not meet an earlier simulation's journal.
         journal = f"{testbed_file.stem}-{secrets.token_hex(3)}.journal"
         testbed = served.testbed.model_copy(update={"journal": journal})
-        write_testbed(testbed, testbed_file)
-        say(f"{len(testbed.routers)} simulated routers are running; their file is {testbed_file}")
-        note(f"Try `meshtune status -t {testbed_file}`. Ctrl-C stops them.")
-        collector = Collector(testbed, trace)
-        with Fleet(testbed) as fleet:
+        page = serving(trace.path, journal_path(testbed, testbed_file), listen, web_token)
+        with page, Fleet(testbed) as fleet:
+            write_testbed(testbed, testbed_file)
+            say(
+                f"{len(testbed.routers)} simulated routers are running; their file is {testbed_file}"
+            )
+            note(f"Try `meshtune status -t {testbed_file}`. Ctrl-C stops them.")
+            collector = Collector(testbed, trace)
             while not stop.wait(2 * testbed.daemon.sample_s):
                 fleet.run(collector.collect())
 
