@@ -6,6 +6,7 @@ first two, so they are read from beacons, and the third from our own broadcasts.
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,11 +16,17 @@ from node_daemon.nl80211 import Interface, Nl80211
 
 _RATES, _TIM, _MORE_RATES, _MESH_ID = 1, 5, 50, 114
 _BEACON_INTERVAL_AT, _ELEMENTS_AT = 32, 36
+_PRIVACY = 0x10
+# The mesh setting auto_open_plinks at 0, as a netlink attribute.
+_NO_AUTO_OPEN = struct.pack("HHB", 5, 7, 0)
 
 
 @dataclass(frozen=True)
 class Membership:
-    """Bytes are in hex. Rates differ by band, so they are kept for each, in units of 500 kb/s."""
+    """Bytes are in hex. Rates differ by band, so they are kept for each, in units of 500 kb/s.
+
+    `managed` says that a program opens the peer links or holds the keys, which a join cannot do.
+    """
 
     network: str = ""
     bssid: str | None = None
@@ -27,6 +34,7 @@ class Membership:
     beacon_tu: int | None = None
     dtim_period: int | None = None
     ht: bool = True
+    managed: bool = False
     basic_rates: dict[str, tuple[int, ...]] = field(default_factory=dict)
     multicast_rate: dict[str, int] = field(default_factory=dict)
 
@@ -61,8 +69,11 @@ def learn(known: Membership, interface: Interface, nl: Nl80211, capture: Capture
         if cell := nl.joined_cell(interface.index):
             known = _with_elements(known, band, bytes(cell.get("elements", b"")))
             known = replace(known, bssid=cell["bssid"], beacon_tu=cell.get("beacon_interval"))
+            known = replace(known, managed=bool(cell.get("capability", 0) & _PRIVACY))
     else:
-        known = replace(known, mesh_config=nl.mesh_config(interface.index).hex())
+        config = nl.mesh_config(interface.index)
+        managed = any(config.startswith(_NO_AUTO_OPEN, at) for at in range(0, len(config), 4))
+        known = replace(known, mesh_config=config.hex(), managed=managed)
         if beacon := capture.beacons.get(capture.own) or next(iter(capture.beacons.values()), None):
             known = _with_elements(known, band, beacon[_ELEMENTS_AT:])
             interval = int.from_bytes(beacon[_BEACON_INTERVAL_AT:][:2], "little")

@@ -110,6 +110,7 @@ class Message(genlmsg):  # type: ignore[misc]
         nla_map = (
             (1, "bssid", "l2addr"),
             (4, "beacon_interval", "uint16"),
+            (5, "capability", "uint16"),
             (6, "elements", "cdata"),
             (9, "status", "uint32"),
         )

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 # A mesh may not beacon here: on a radar channel it would have to promise to handle radar.
 _UNUSABLE = frozenset({"disabled", "no_ir", "radar"})
+# 2.4, 5 and 6 GHz. Channels in the bands below and above are not 20 MHz wide.
+_SPECTRUM = range(2400, 7125)
+_NEEDS = {20: set[str](), 40: {"ht"}, 80: {"vht"}}
 
 
 @dataclass
@@ -21,13 +24,13 @@ class Phy:
 
     def _allows(self, freq: int, width: int) -> bool:
         middle, own = centre(freq, width), self.flags[freq]
-        needs = {20: set(), 40: {"ht"}, 80: {"vht"}}[width]
         forbids = _UNUSABLE | ({"no_80"} if width == 80 else set())
         if width == 40 and ("no_ht40_plus" if middle > freq else "no_ht40_minus") in own:
             return False
         covered = range(middle - width // 2 + 10, middle + width // 2, 20)
         return (
-            needs <= own
+            freq in _SPECTRUM
+            and _NEEDS[width] <= own
             and (width < 80 or freq > 3000)
             and all(part in self.flags and not self.flags[part] & forbids for part in covered)
         )

@@ -14,11 +14,13 @@ from node_daemon.membership import Membership, learn
 from node_daemon.netlink import GENERIC, ROUTE
 from node_daemon.nl80211 import Interface, Nl80211
 from node_daemon.owners import Owner
+from node_daemon.owners.bare import Bare
 from node_daemon.phys import Phy
 from node_daemon.records import Channel, RadioState, Tuning
 from node_daemon.rtnetlink import Rtnetlink
 
 MONITOR_PREFIX = "mtmon"
+_DETACHED = "its interface was remade, and is not back in its bridge or in batman-adv"
 log = logging.getLogger(__name__)
 FindOwner = Callable[[Interface, Nl80211], Owner]
 
@@ -37,6 +39,8 @@ class Radio:
         self.shared_with: str | None = None
         self.address: str | None = None
         self.problem: str | None = None
+        # Set from a retune until the interface is seen back in its bridge or batman-adv.
+        self.awaits_master = False
         self.name = owner.name or phy.name
         self.describe(phy)
 
@@ -109,12 +113,14 @@ class Radios:
         return self._known | {radio.name: radio.membership for radio in self}
 
     def refresh(self, rules: bool = False) -> None:
-        """Read the interfaces again, and with `rules` also the regulatory limits."""
+        """Read the interfaces again, and with `rules` also the regulatory limits and owners."""
         on_phy: dict[int, list[Interface]] = {index: [] for index in self._radios}
         for interface in self.nl.interfaces():
             on_phy.setdefault(interface.phy, []).append(interface)
         if rules or on_phy.keys() - self._phys.keys():
             self._read_phys()
+        if rules:
+            self._review_owners()
         for index in on_phy.keys() & self._phys.keys():
             self._update(self._phys[index], on_phy[index])
 
@@ -134,6 +140,8 @@ class Radios:
         try:
             if radio.shared_with:
                 raise OSError(errno.EBUSY, radio.fixed)
+            if radio.interface and self.rtnl.has_master(radio.interface.index):
+                radio.awaits_master = True
             radio.owner.retune(radio.interface, channel, radio.membership)
             radio.problem = None
         except OSError as error:
@@ -159,6 +167,16 @@ class Radios:
                 self._known[radio.name] = radio.membership
                 self._radios.pop(index).close_ports()
 
+    def _review_owners(self) -> None:
+        """wpa_supplicant or netifd may have taken an interface over since it was first seen."""
+        for radio in self:
+            with contextlib.suppress(OSError):
+                found = radio.interface and self._find_owner(radio.interface, self.nl)
+                if found and (found.kind, found.name) == (radio.owner.kind, radio.owner.name):
+                    radio.owner.network = found.network
+                elif found and (radio.owner.kind == Bare.kind or found.kind != Bare.kind):
+                    radio.owner, radio.name = found, found.name or radio.phy.name
+
     def _update(self, phy: Phy, interfaces: list[Interface]) -> None:
         own = next((each for each in interfaces if each.mode in ("mesh", "ibss")), None)
         radio = self._radios.get(phy.index) or (own and self._add(phy, own))
@@ -174,10 +192,12 @@ class Radios:
         if own:
             self._attach(radio, own, interfaces)
 
-    def _add(self, phy: Phy, interface: Interface) -> Radio:
-        radio = self._radios[phy.index] = Radio(
-            phy, self._find_owner(interface, self.nl), interface
-        )
+    def _add(self, phy: Phy, interface: Interface) -> Radio | None:
+        try:
+            owner = self._find_owner(interface, self.nl)
+        except OSError:
+            return None  # too early to tell, and a guess would go behind the owner's back
+        radio = self._radios[phy.index] = Radio(phy, owner, interface)
         radio.membership = self._known.get(radio.name, Membership())
         if radio.name in self._mesh_ids:
             network = self._mesh_ids[radio.name].encode().hex()
@@ -191,7 +211,8 @@ class Radios:
         if radio.monitor and (monitor and monitor.index) != radio.monitor_index:
             radio.close_ports()
         try:
-            radio.broadcast = radio.broadcast or self._host.broadcast(own.name)
+            if radio.broadcast is None and self._carries_traffic(radio, own):
+                radio.broadcast = self._host.broadcast(own.name)
             if radio.monitor is None:
                 monitor = monitor or self.nl.add_monitor(radio.phy.index, name)
                 radio.monitor_index = monitor.index
@@ -199,3 +220,13 @@ class Radios:
                 radio.monitor = self._host.monitor(name)
         except OSError as error:
             radio.problem = f"cannot listen: {error.strerror or error}"
+
+    def _carries_traffic(self, radio: Radio, own: Interface) -> bool:
+        """Hellos go below the bridge, so they would vouch for a link that carries nothing."""
+        if radio.awaits_master and not self.rtnl.has_master(own.index):
+            radio.problem = _DETACHED
+            return False
+        radio.awaits_master = False
+        if radio.problem == _DETACHED:
+            radio.problem = None
+        return True

@@ -12,11 +12,21 @@ from pyroute2.netlink.rtnl.fibmsg import fibmsg
 from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
-from node_daemon.netlink import ACK, CREATE, DUMP, EXCLUSIVE, REPLACE, Netlink, Transport
+from node_daemon.netlink import (
+    ACK,
+    CREATE,
+    DUMP,
+    EXCLUSIVE,
+    REPLACE,
+    Netlink,
+    Transport,
+    attributes,
+)
 
 TABLE = 77
 _MAIN, _STATIC, _UNICAST, _ONLINK, _TO_TABLE, _UP = 254, 4, 1, 4, 1, 1
-_NEW_LINK, _GET_ADDRESS, _NEW_ROUTE, _DEL_ROUTE, _NEW_RULE, _DEL_RULE = 16, 22, 24, 25, 32, 33
+_NEW_LINK, _GET_LINK, _GET_ADDRESS = 16, 18, 22
+_NEW_ROUTE, _DEL_ROUTE, _NEW_RULE, _DEL_RULE = 24, 25, 32, 33
 # The main table decides first, except for its default route; then ours does. Both come just
 # before the main table's own rule, so the operator's rules keep their say.
 _RULES = (
@@ -32,6 +42,7 @@ class _Link(nlmsg):  # type: ignore[misc]
         *(("family", "B"), ("pad", "B"), ("kind", "H")),
         *(("index", "i"), ("flags", "I"), ("change", "I")),
     )
+    nla_map = ((10, "master", "uint32"),)
 
 
 class Rtnetlink:
@@ -45,6 +56,12 @@ class Rtnetlink:
         message = _Link()
         message.update(index=ifindex, flags=_UP, change=_UP)
         self._netlink.request(message, _NEW_LINK)
+
+    def has_master(self, ifindex: int) -> bool:
+        """Whether the interface is part of a bridge or of batman-adv."""
+        message = _Link()
+        message["index"] = ifindex
+        return "master" in attributes(self._netlink.request(message, _GET_LINK)[0])
 
     def addresses(self) -> dict[int, str]:
         """Each interface's first IPv4 address."""

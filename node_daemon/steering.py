@@ -13,6 +13,7 @@ from node_daemon.radios import Radio, Radios
 from node_daemon.records import Setup
 
 log = logging.getLogger(__name__)
+_CANNOT_BLOCK = "cannot block a spare peer link"
 Hop = tuple[int, str, int]
 
 
@@ -39,14 +40,20 @@ class Steering:
         ]
         try:
             self._route(hops)
-            self._blocked |= wanted
-            for radio in self._radios:
-                self._block(radio, wanted)
-            self._blocked = wanted
         except OSError as error:
             if str(error) != self._complaint:
-                log.warning("cannot steer traffic: %s", error)
+                log.warning("cannot set routes: %s", error)
             self._complaint = str(error)
+        self._blocked |= wanted
+        for radio in self._radios:
+            try:
+                self._block(radio, wanted)
+            except OSError as error:
+                radio.problem = f"{_CANNOT_BLOCK}: {error.strerror or error}"
+                continue
+            self._blocked = {b for b in self._blocked if b in wanted or b[0] != radio.name}
+            if radio.problem and radio.problem.startswith(_CANNOT_BLOCK):
+                radio.problem = None
 
     def _route(self, hops: list[Hop]) -> None:
         if hops or self._routed:

@@ -70,6 +70,7 @@ class Interface:
     up: bool = True
     join: Join | None = None
     address: str | None = None
+    master: int | None = None
     blocked: set[str] = field(default_factory=set)
     inbox: deque[bytes] = field(default_factory=lambda: deque(maxlen=400))
 

@@ -80,7 +80,7 @@ class _Port:
 
     def send(self, payload: bytes) -> None:
         if self._interface.index not in self._kernel.interfaces:
-            raise refusal(errno.ENXIO)
+            raise refusal(errno.ENODEV)
         if self._interface.join:
             self._kernel.air.broadcast(self._interface, payload)
 

@@ -7,13 +7,15 @@ import socket
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from node_daemon.mock.devices import Interface
 from node_daemon.mock.wire import refusal
 
 if TYPE_CHECKING:
     from node_daemon.mock.kernel import MockKernel
 
-_NEW_LINK, _GET_ADDRESS, _NEW_ROUTE, _DEL_ROUTE, _NEW_RULE, _DEL_RULE = 16, 22, 24, 25, 32, 33
-_GATEWAY, _PRIORITY, _MULTIPATH = 5, 6, 9
+_NEW_LINK, _GET_LINK, _GET_ADDRESS = 16, 18, 22
+_NEW_ROUTE, _DEL_ROUTE, _NEW_RULE, _DEL_RULE = 24, 25, 32, 33
+_GATEWAY, _PRIORITY, _MULTIPATH, _MASTER = 5, 6, 9, 10
 
 
 class Routing:
@@ -27,11 +29,13 @@ class Routing:
     def handle(self, kind: int, flags: int, body: bytes) -> list[bytes]:
         if kind == _GET_ADDRESS:
             return list(self._addresses())
-        if kind == _NEW_LINK:
+        if kind in (_NEW_LINK, _GET_LINK):
             _, index, new, mask = self._c.unpack("IiII", body)
-            self._check(index)
+            link = self._link(index)
+            if kind == _GET_LINK:
+                return [body[:16] + self._c.number(_MASTER, "I", link.master)]
             if mask & 1:
-                self._kernel.interfaces[index].up = bool(new & 1)
+                link.up = bool(new & 1)
         elif kind == _NEW_ROUTE:
             self.routes[body[4]] = list(self._hops(self._c.attrs(body[12:]).get(_MULTIPATH, b"")))
         elif kind == _DEL_ROUTE:
@@ -61,10 +65,12 @@ class Routing:
     def _hops(self, data: bytes) -> Iterator[tuple[int, str, int]]:
         while data:
             length, _, hops, index = self._c.unpack("HBBi", data)
-            self._check(index)
+            if not self._link(index).up:
+                raise refusal(errno.ENETDOWN)
             yield index, socket.inet_ntoa(self._c.attrs(data[8:length])[_GATEWAY]), hops + 1
             data = data[length:]
 
-    def _check(self, index: int) -> None:
+    def _link(self, index: int) -> Interface:
         if index not in self._kernel.interfaces:
             raise refusal(errno.ENODEV)
+        return self._kernel.interfaces[index]

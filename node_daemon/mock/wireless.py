@@ -18,7 +18,7 @@ _CONTROL, _FAMILY = 0x10, 0x1C
 _WIPHY, _IFINDEX, _IFNAME, _IFTYPE, _MAC, _BEACON, _DTIM = 1, 3, 4, 5, 6, 12, 13
 _MESH_ID, _PLINK_ACTION, _MESH_CONFIG, _BASIC_RATES, _FREQ, _SSID = 24, 25, 35, 36, 38, 52
 _MULTICAST, _WIDTH, _CENTRE, _SPLIT, _HANDLE_DFS = 107, 159, 160, 174, 191
-_MESH_TTL, _PLINK_TIMEOUT, _BLOCKED = 6, 28, 6
+_MESH_TTL, _AUTO_OPEN, _PLINK_TIMEOUT, _BLOCKED = 6, 7, 28, 6
 Attrs = dict[int, bytes]
 Replies = Iterable[bytes] | None
 
@@ -82,7 +82,7 @@ class Wireless:
             raise refusal(errno.EINVAL)
         name = attrs[_IFNAME].rstrip(b"\0").decode()
         if len(name) > 15:
-            raise refusal(errno.ERANGE)
+            raise refusal(errno.EINVAL)
         mac = next((i.mac for i in self._on(phy)), f"02:00:00:00:{phy.index:02x}:00")
         made = self._kernel.add_interface(phy, name, mode, mac)
         made.up = False
@@ -92,6 +92,8 @@ class Wireless:
         own = self._interface(attrs, up=False)
         peers = self._kernel.air.stations(own)
         shown = (replace(p, plink_state=_BLOCKED) if p.mac in own.blocked else p for p in peers)
+        if own.mode != "mesh":
+            shown = (replace(peer, plink_state=None) for peer in peers)
         return [dumps.station(self._c, peer, wide=own.phy.ht) for peer in shown]
 
     def _set_station(self, attrs: Attrs) -> Replies:
@@ -112,6 +114,7 @@ class Wireless:
         join = self._interface(attrs, "mesh").join
         defaults = {
             _MESH_TTL: b"\37",
+            _AUTO_OPEN: b"\1",
             MESH_FORWARDING: b"\1",
             _PLINK_TIMEOUT: self._c.pack("I", 1800),
         }
@@ -141,11 +144,15 @@ class Wireless:
         network = attrs.get(_MESH_ID if mode == "mesh" else _SSID)
         if not network:
             raise refusal(errno.EINVAL)
+        if len(network) > 32:
+            raise refusal(errno.ERANGE)
         freq, width_code, flags = self._channel(attrs, own.phy)
         basic, multicast = tuple(attrs.get(_BASIC_RATES, b"")), c.u32(attrs, _MULTICAST)
         beacon_tu = c.u32(attrs, _BEACON) or (1000 if mode == "mesh" else 100)
-        rates = {*basic, *([multicast / 5] if multicast else [])}
-        if not rates <= set(RATES_2 if freq < 3000 else RATES_5) or not 10 <= beacon_tu <= 10_000:
+        rates = RATES_2 if freq < 3000 else RATES_5
+        if not set(basic) <= set(rates) or not 10 <= beacon_tu <= 10_000:
+            raise refusal(errno.EINVAL)
+        if multicast and multicast / 5 not in RATES_2:  # a rate of any band will do
             raise refusal(errno.EINVAL)
         if own.join:
             raise refusal(errno.EALREADY)
@@ -154,7 +161,7 @@ class Wireless:
         if any(other.join and other.join.freq != freq for other in self._on(own.phy)):
             raise refusal(errno.EBUSY)
         join = Join(network, freq, width_code, beacon_tu, c.u32(attrs, _DTIM) or 2, basic)
-        join.multicast_rate = multicast and multicast // 5
+        join.multicast_rate = multicast // 5 if multicast and multicast // 5 in rates else None
         join.bssid = (
             attrs.get(_MAC, b"\2" + dumps.mac_bytes(own.mac)[1:]) if mode == "ibss" else b""
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from node_daemon.membership import Membership
-from node_daemon.nl80211 import Interface
+from node_daemon.nl80211 import Interface, Nl80211
 from node_daemon.records import Channel
 
 
@@ -31,3 +31,9 @@ class Owner(Protocol):
 
     def block(self, interface: Interface, mac: str, blocked: bool) -> None:
         """Close a peer link, or open it again."""
+
+
+def channel_of(nl: Nl80211, phy: int) -> Channel | None:
+    """Where a phy's mesh or IBSS interface is now, whatever its name and index have become."""
+    ours = (each for each in nl.interfaces() if each.phy == phy and each.mode in ("mesh", "ibss"))
+    return next((each.channel for each in ours), None)

@@ -18,6 +18,8 @@ class Bare:
         self._nl = nl
 
     def obstacle(self, interface: Interface, membership: Membership) -> str | None:
+        if membership.managed:
+            return "wpa_supplicant or the like runs it, with no control socket in /var/run"
         if interface.mode == "ibss":
             return None if membership.network and membership.bssid else "it is in no IBSS cell"
         if not membership.network:
