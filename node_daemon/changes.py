@@ -50,6 +50,7 @@ class ChangeMachine:
         self._move: tuple[float, Tuning] | None = None
         self._deadline = self._hunt_at = math.inf
         self._tries: list[Tuning] = []
+        self._swept = now
         self._confirmed = self._settled
         self._before = self._home
         self._go(self._home, now)
@@ -207,9 +208,11 @@ class ChangeMachine:
 
     def _hunt(self, now: float, allowed: Mapping[str, Sequence[int]]) -> None:
         timing, stored = self._timing, self.stored
-        surrounded = self.touch.surrounded(stored.settled, now)
         if self.phase == "steady" and not self._move and (self._settled or stored.pending):
-            if self.touch.age(now) < (timing.patience_s if surrounded else timing.lost_s):
+            waited = min(self.touch.age(now), now - self._swept)
+            if self.touch.age(now) < timing.lost_s or (
+                waited < timing.patience_s and self.touch.surrounded(stored.settled, now)
+            ):
                 return
             new = stored.pending.channels if stored.pending else None
             limits = (stored.pending or stored.settled or Setup(0)).search
@@ -221,5 +224,4 @@ class ChangeMachine:
             self._go(self._tries.pop(0), now)
             self._hunt_at = now + timing.dwell_s
         else:
-            self.phase = "steady"
-            self._hunt_at = now + (timing.patience_s if surrounded else timing.rest_s)
+            self.phase, self._swept, self._hunt_at = "steady", now, now + timing.rest_s

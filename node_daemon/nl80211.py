@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -119,6 +120,8 @@ class Nl80211:
 
     def join(self, interface: Interface, channel: Channel, ht: bool, **settings: Any) -> None:
         freq, width = channel
+        if width not in _WIDTH_CODES or not 0 < freq < 100_000:
+            raise OSError(errno.EINVAL, f"there is no channel {freq} MHz, {width} wide")
         self.call(
             Command.JOIN_MESH if interface.mode == "mesh" else Command.JOIN_IBSS,
             ifindex=interface.index,

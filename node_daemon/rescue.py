@@ -95,7 +95,7 @@ def sweep(home: Tuning, new: Tuning | None, allowed: Mapping[str, Sequence[int]]
 
     Every second try is at home, so that the routers behind this one do not start hunting too.
     """
-    tries = [new, new] if new and new != home else []
+    tries = [new, new] if new else []
     free = sorted((radio, freqs) for radio, freqs in allowed.items() if freqs)
     for step in range(max((len(freqs) for _, freqs in free), default=0)):
         # The radios start spread over the band, which finds a neighbour soonest.
@@ -104,4 +104,4 @@ def sweep(home: Tuning, new: Tuning | None, allowed: Mapping[str, Sequence[int]]
             for i, (radio, freqs) in enumerate(free)
         }
         tries.append(home | spread)
-    return [tuning for attempt in tries for tuning in (attempt, home)] or [home]
+    return [tuning for attempt in tries if attempt != home for tuning in (attempt, home)] or [home]

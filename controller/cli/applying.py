@@ -124,9 +124,7 @@ def _report(testbed: Testbed, journal: Journal, outcome: Outcome) -> None:
     table(readback.HEADINGS, readback.rows(testbed, outcome.statuses, journal.last("confirmed")))
     if outcome.untold:
         names = ", ".join(outcome.untold)
-        note(
-            f"{names} did not hear the decision, and will find the mesh; then run `meshtune recover`"
-        )
+        note(f"{names} missed the decision and will find the mesh; then run `meshtune recover`")
     if not outcome.confirmed:
         raise OperationError(
             "\n  ".join([f"change {outcome.number} was reverted:", *outcome.problems])
