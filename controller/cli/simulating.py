@@ -104,9 +104,8 @@ def sim(
         page = serving(trace.path, journal_path(testbed, testbed_file), listen, web_token)
         with page, Fleet(testbed) as fleet:
             write_testbed(testbed, testbed_file)
-            say(
-                f"{len(testbed.routers)} simulated routers are running; their file is {testbed_file}"
-            )
+            count = len(testbed.routers)
+            say(f"{count} simulated routers are running; their file is {testbed_file}")
             note(f"Try `meshtune status -t {testbed_file}`. Ctrl-C stops them.")
             collector = Collector(testbed, trace)
             while not stop.wait(2 * testbed.daemon.sample_s):
