@@ -9,6 +9,7 @@ import typer
 
 from controller.cli import common
 from controller.errors import OperationError
+from controller.report.words import number
 from controller.terminal import note, say, table
 
 if TYPE_CHECKING:
@@ -69,10 +70,10 @@ def _show(found: Comparison) -> None:
     columns, rows = found.columns, []
     for attempt in found.planned:
         facts = attempt.facts
-        gap = None if facts["gap"] is None else f"{facts['gap']:.1%}"
-        scores = [attempt.metrics.get(column.metric) for column in columns]
-        seconds = f"{attempt.seconds:.2f}"
-        rows.append([attempt.algorithm, *scores, facts["objective"], facts["bound"], gap, seconds])
+        gap = "–" if facts["gap"] is None else f"{facts['gap']:.1%}"
+        scores = [number(attempt.metrics.get(column.metric)) for column in columns]
+        bound, seconds = number(facts["bound"]), f"{attempt.seconds:.2f}"
+        rows.append([attempt.algorithm, *scores, facts["objective"], bound, gap, seconds])
     if rows:
         table(["algorithm", *(c.heading for c in columns), "ran for", "bound", "gap", "s"], rows)
         higher = ", ".join(column.heading for column in columns if column.maximise)

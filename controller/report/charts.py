@@ -12,7 +12,8 @@ from algorithms.hua.signals import has_distribution, hears
 from algorithms.tdma.schedule import Grant
 from controller.report.colours import ACCENT, FAINT, INK, MUTED
 from controller.report.content import Report
-from controller.report.drawing import Drawing, number, panels, short
+from controller.report.drawing import Drawing, panels
+from controller.report.words import number, short
 from controller.summaries import schedule_summary
 from inventory import Network, Rss
 from inventory.network import Pair, pair
@@ -48,7 +49,7 @@ def bars(
     lengths = [value or 0.0 for value in values]
     axes.barh(range(len(names)), lengths, 0.68, color=colours, tick_label=names)
     for place, value in enumerate(values):
-        text, end = "–" if value is None else number(value), (max(lengths[place], 0), place)
+        text, end = number(value), (max(lengths[place], 0), place)
         axes.annotate(text, end, (3, 0), textcoords="offset points", va="center", size=8)
     low, high = min(0, *lengths), max(0, *lengths)
     axes.set(title=title, xticks=[], xlim=(low, high + 0.28 * ((high - low) or 1)))

@@ -39,6 +39,7 @@ _LOOK = {
     "xtick.labelcolor": MUTED,
     "ytick.labelcolor": MUTED,
     "legend.frameon": False,
+    "lines.solid_capstyle": "butt",
 }
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _TIP = "#tip-"
@@ -113,14 +114,3 @@ def panels(count: int, across: int, height_in: float, **shared: Any) -> tuple[Fi
     for spare in every[count:]:
         spare.remove()
     return figure, every[:count]
-
-
-def short(name: str, most: int = 14) -> str:
-    """Long names mostly differ at their ends, so the middle goes."""
-    text = plain(name)
-    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
-
-
-def number(value: float) -> str:
-    """Four significant digits, and no exponent for large values."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from algorithms.problem import Floats
 from controller.report.colours import FAINT, INK, MUTED
 from controller.report.content import Report
-from controller.report.drawing import WIDTH_IN, Drawing, number, short
+from controller.report.drawing import WIDTH_IN, Drawing
+from controller.report.words import number, short
 
 _WIDTH, _HEIGHT, _MARGIN = WIDTH_IN * 72, 430.0, 44.0
 # The least length of the usual link that has room for its label, and the longest side.

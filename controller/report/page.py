@@ -10,10 +10,11 @@ from algorithms.plans import OBJECTIVES
 from controller.compare import COLUMNS
 from controller.report.charts import draw_channels, draw_frame, draw_rss
 from controller.report.content import Report
-from controller.report.drawing import Drawing, house_style, number
+from controller.report.drawing import Drawing, house_style
 from controller.report.html import render
 from controller.report.mesh import draw_mesh
 from controller.report.progress import draw_convergence, draw_history, draw_ranking
+from controller.report.words import number
 from controller.terminal import note
 from inventory.files import write_file
 

@@ -3,14 +3,15 @@
 import math
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
 
 from algorithms import Plan
 from algorithms.plans import OBJECTIVES
 from controller.report.charts import bars
 from controller.report.colours import ACCENT, INK
 from controller.report.content import Report
-from controller.report.drawing import Drawing, panels, short
+from controller.report.drawing import Drawing, panels
+from controller.report.words import number, short
 from controller.service.decisions import Decision
 
 _OTHERS, _BOUND = "#b4c0cb", "#d55e00"
@@ -41,6 +42,8 @@ def draw_convergence(report: Report) -> Drawing | None:
     figure, axes = panels(len(plans), len(plans) if len(plans) <= 4 else 3 + (len(plans) > 6), 2.4)
     for panel, plan in zip(axes, plans, strict=True):
         _converge(panel, plan)
+    keys = {line.get_label(): line for panel in axes for line in panel.lines}
+    figure.legend(handles=list(keys.values()), loc="outside upper right", ncols=2, fontsize=8)
     caption = "The optimum lies between the best plan and the bound. Steps are each search's own."
     return Drawing("convergence", "Convergence of bounds", caption, figure)
 
@@ -66,8 +69,8 @@ def _converge(axes: Axes, plan: Plan) -> None:
     axes.set_ylabel(metric if scored else "its own measure")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     axes.grid(axis="y")
-    axes.legend(fontsize=8)
 
 
 def draw_history(report: Report) -> Drawing | None:
