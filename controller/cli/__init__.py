@@ -19,6 +19,7 @@ from controller.cli import (
     planning,
     scheduling,
     simulating,
+    sweeping,
 )
 from controller.errors import OperationError
 from controller.terminal import note
@@ -32,6 +33,7 @@ app = typer.Typer(
 )
 for _module in (
     simulating,
+    sweeping,
     deploying,
     measuring,
     applying,

@@ -1,0 +1,1 @@
+"""Plays a plan through ns-3's 802.11 model."""
