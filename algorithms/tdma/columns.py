@@ -1,7 +1,7 @@
 """Column generation: cover a demand with the fewest conflict-free sets of rows."""
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from algorithms.milp import Program
 from algorithms.problem import Bools, Floats, Ints
@@ -31,6 +31,8 @@ class Columns:
 
     def solve(self, need: Ints, enough: int) -> Masks | None:
         """The LP's solution rounded down, so rows may be short. Stops early at `enough` slots."""
+        from scipy import optimize  # slow to load, and planning imports this module
+
         solved = None
         for _ in range(_ROUNDS):
             if self._run.over():
