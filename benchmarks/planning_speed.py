@@ -29,11 +29,11 @@ class _Finished:
 
 
 def scale(folder: Path, time_limit: float, routers: int) -> Iterator[Verdict]:
-    """Ten times the routers get under six times the time, counted from the command's start."""
+    """Ten times the routers get six times the time, counted from the command's start."""
     small, large = (generate("loaded", _SEED, nodes=n) for n in (routers // 10, routers))
     base = solve(small, time_limit=time_limit).metrics["max_airtime"]
     write_network(large, folder / "large.json")
-    done = _meshtune(folder, "plan", "large.json", "--time-limit", 5.6 * time_limit)
+    done = _meshtune(folder, "plan", "large.json", "--time-limit", 6 * time_limit - 3)
     worst, allowed = json.loads(done.output)["metrics"]["max_airtime"], 6 * time_limit
     yield (
         f"{routers:,} routers are planned in {allowed:g} s and 2 GB "

@@ -2,10 +2,14 @@
 
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 from algorithms import Plan, UnsupportedError, algorithm_names, score, solve
+from algorithms.auto.work import cores
 from algorithms.plans import OBJECTIVES
 from algorithms.registry import get_algorithm
 from benchmarks.planning_cpsat import CP_SAT
@@ -45,24 +49,30 @@ class Table:
     plans: dict[tuple[str, str, str], Plan | None] = field(default_factory=dict)
 
     def fill(self, name: str, objective: str) -> None:
+        """Any plan has an airtime, so there every algorithm takes part, on its own objective."""
+        print(f"{name}, {objective}", file=sys.stderr)
         network, column = self._network(name), self.columns.setdefault((name, objective), {})
-        generic = [CP_SAT] if objective == "airtime" else []
-        for algorithm in (*map(get_algorithm, algorithm_names()), *generic):
-            own = objective if objective in algorithm.objectives else algorithm.objectives[0]
-            # Any plan has an airtime, so there every algorithm runs, on its own objective.
-            if own != objective and objective != "airtime":
-                continue
-            key = (name, algorithm.name, own)
-            if key not in self.plans:
-                print(f"{name}: {algorithm.name} on {own}", file=sys.stderr)
-                seconds = self.time_limit * (_CP_SAT_TIME if algorithm is CP_SAT else 1)
-                try:
-                    self.plans[key] = solve(network, algorithm, objective=own, time_limit=seconds)
-                except UnsupportedError:
-                    self.plans[key] = None
-            if plan := self.plans[key]:
-                metrics = plan.metrics if own == objective else score(network, plan, objective)
-                column[algorithm.name] = metrics[OBJECTIVES[objective].metric]
+        offered = {each: get_algorithm(each).objectives for each in algorithm_names()}
+        goals = {each: objective for each, own in offered.items() if objective in own}
+        if objective == "airtime":
+            goals = {each: own[0] for each, own in offered.items()} | goals
+            goals[CP_SAT.name] = objective
+        self._run(name, network, goals)
+        for algorithm, goal in goals.items():
+            if plan := self.plans[name, algorithm, goal]:
+                metrics = plan.metrics if goal == objective else score(network, plan, objective)
+                column[algorithm] = metrics[OBJECTIVES[objective].metric]
+
+    def _run(self, name: str, network: Network, goals: dict[str, str]) -> None:
+        """`auto` and CP-SAT have the machine to themselves. The others need one core each."""
+        waiting = [job for job in goals.items() if (name, *job) not in self.plans]
+        alone = [job for job in waiting if job[0] in ("auto", CP_SAT.name)]
+        together = [job for job in waiting if job not in alone]
+        attempt = partial(_attempt, network, self.time_limit)
+        with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+            plans = [*pool.map(attempt, together), *map(attempt, alone)]
+        for job, plan in zip(together + alone, plans, strict=True):
+            self.plans[name, *job] = plan
 
     def markdown(self) -> list[str]:
         rows = [["", *(f"{name}, {objective}" for name, objective in self.columns)]]
@@ -119,3 +129,13 @@ class Table:
             return read_network(self.folder / f"{name}.json")
         kind, _, nodes = name.rpartition("-")
         return generate(kind, _UNSEEN_SEED, nodes=int(nodes))
+
+
+def _attempt(network: Network, seconds: float, job: tuple[str, str]) -> Plan | None:
+    algorithm, objective = job
+    try:
+        if algorithm == CP_SAT.name:
+            return solve(network, CP_SAT, time_limit=seconds * _CP_SAT_TIME)
+        return solve(network, algorithm, objective=objective, time_limit=seconds)
+    except UnsupportedError:
+        return None

@@ -55,6 +55,7 @@ def _optimise(rules: Rules, run: Run, start: Ints | None) -> _Outcome:
     if not rules.airtime.any():
         return _Outcome(start, 0.0, [{"step": 0, "best": 0.0, "bound": 0.0}])
     land, links = Landscape(rules, rules.airtime, rules.busy), len(start)
+    land.prepare(run)
     left = time_to_search(run, links)
 
     def left_to_search() -> float:
@@ -71,11 +72,16 @@ def _optimise(rules: Rules, run: Run, start: Ints | None) -> _Outcome:
     best = polished(land, run, best, moves, left)
     bound = portfolio.prover.bound
     bound = best.worst if bound >= best.worst * (1 - 4 * TOLERANCE) else bound
-    last = {"step": portfolio.done, "best": best.worst, "bound": bound}
-    history = [entry for entry in portfolio.history if entry["best"] >= best.worst]
-    history = [entry | {"bound": min(entry["bound"], bound)} for entry in history]
-    history = [entry for entry in history if entry["step"] < portfolio.done] + [last]
+    history = _history(portfolio, best.worst, bound)
     return _Outcome(with_free_links(rules, best.point.assignment), bound, history, notes)
+
+
+def _history(portfolio: Portfolio, worst: float, bound: float) -> list[dict[str, float]]:
+    """The way to the plan that is returned, which may have given up airtime to spare retunes."""
+    earlier = [
+        at for at in portfolio.history if at["best"] >= worst and at["step"] < portfolio.done
+    ]
+    return [*earlier, {"step": portfolio.done, "best": worst, "bound": bound}]
 
 
 def _touched_up(free: Portfolio, left: Left) -> Candidate | None:
@@ -86,7 +92,7 @@ def _touched_up(free: Portfolio, left: Left) -> Candidate | None:
         return None
     if rules.tuned_radios < _LARGE_RADIOS or start.retunes > few:
         return None
-    effort, span = 50 + len(rules.rate) // 4, left()
+    effort, span = 30 + len(rules.rate) // 5, left()
     free.search(lambda: left() - span / 2, effort)
     found: list[Candidate] = []
     for cap, iterations in ((start.retunes, effort // 5), (few, effort)):

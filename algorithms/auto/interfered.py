@@ -9,12 +9,11 @@ from functools import partial
 import numpy as np
 
 from algorithms.auto.encoding import Encoding
-from algorithms.auto.formula import prepare_solver
 from algorithms.auto.options import AutoOptions
 from algorithms.auto.rules import Rules
 from algorithms.auto.starts import renamed, skeleton
 from algorithms.auto.walker import Landscape, Walker
-from algorithms.auto.work import MOVES, cores, finish, time_to_search
+from algorithms.auto.work import MOVES, Left, cores, finish, time_to_search
 from algorithms.feasible import first_assignment
 from algorithms.plans import Plan
 from algorithms.problem import DROPPED, Ints, Problem
@@ -46,15 +45,17 @@ def solve(problem: Problem, run: Run) -> Plan:
 def _search(rules: Rules, run: Run, start: Ints, record: Record) -> int:
     """Anneal for longer and longer, until the bound is met. Returns the iterations done."""
     links, done, length = len(start), 0, _FIRST
-    lands, left = _landscapes(rules, start), time_to_search(run, len(start))
+    lands = _landscapes(rules, start)
+    lands[0].prepare(run)
     lanes = [[Walker(land, run, lane) for land in lands] for lane in range(2)]
     limits = _prove_bound(rules, run, record)
+    left = time_to_search(run, links)
     with ThreadPoolExecutor(max(cores(), 2)) as pool:
-        while not record.optimal and not run.over(done) and (left() > 0 or done == 0):
+        while not record.optimal and done < (run.iterations or math.inf) and left() > 0:
             if run.iterations is None and length > 4 * _FIRST:
                 lanes += [[Walker(a, run, n) for a in lands] for n in range(len(lanes), cores())]
             iterations = math.ceil(min(length * links / MOVES, (run.iterations or math.inf) - done))
-            anneal = partial(_anneal, start=start, moves=iterations * MOVES, run=run)
+            anneal = partial(_anneal, start=start, moves=iterations * MOVES, left=left)
             before = record.best
             for assignment in pool.map(anneal, lanes):
                 record.offer(assignment.tolist())
@@ -84,9 +85,9 @@ def _landscapes(rules: Rules, start: Ints) -> tuple[Landscape, Landscape]:
     )
 
 
-def _anneal(walkers: list[Walker], start: Ints, moves: int, run: Run) -> Ints:
+def _anneal(walkers: list[Walker], start: Ints, moves: int, left: Left) -> Ints:
     rough, exact = walkers
-    rules, left = exact.landscape.rules, time_to_search(run, len(start))
+    rules = exact.landscape.rules
     weights = rules.load / rules.load[rules.load > 0].mean()
     rough.load(rough.landscape.point(skeleton(rules, start, rough.rng)), weights)
     rough.aim(target=1.0, slope=2.0, best=0)
@@ -107,7 +108,6 @@ def _prove_bound(rules: Rules, run: Run, record: Record) -> Inequalities:
 
 def _close(rules: Rules, run: Run, record: Record, limits: Inequalities, ticks: float) -> None:
     """Ask the exact solver for better plans until it refuses, which is the proof, or gives up."""
-    prepare_solver(run)
     links = np.arange(len(rules.rate))
     while not record.optimal:
         most = record.best * (1 - 1e-8)

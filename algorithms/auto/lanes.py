@@ -71,7 +71,7 @@ class Lane:
         elif not rules.required.all():
             so_far = walker.dials["best"]
             self._go_to(walker.here())
-            walker.set(best=so_far)
+            walker.set(best=so_far, found=0)
 
     def _go_to(self, point: Point) -> None:
         walker = self.walker

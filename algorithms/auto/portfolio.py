@@ -3,20 +3,19 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 
-from algorithms.auto.formula import prepare_solver
 from algorithms.auto.lanes import Lane
 from algorithms.auto.prover import Prover
 from algorithms.auto.walker import Candidate, Landscape, Point
 from algorithms.auto.work import MOVES, Left, cores
 from algorithms.run import Run
 
-# The prover's ticks for each move of a lane, which give it about a quarter of two cores.
-_TICKS_PER_MOVE = 130
+# The prover's ticks for each move of a lane, which give it about as much time as a lane.
+_TICKS_PER_MOVE = 250
 # Moves for each link that a fresh lane anneals.
 _WARM_UP = 50
 # Iterations after which a search that is still open spreads over all the cores.
 _SPREAD_AFTER = 300
-# Meshes up to this many loaded links stop after links² iterations without gain.
+# Meshes of up to this many loaded links stop after 100 + links² iterations without gain.
 _SMALL = 50
 
 
@@ -25,7 +24,6 @@ class Portfolio:
 
     def __init__(self, land: Landscape, run: Run, start: Point, bound: float, fresh: bool) -> None:
         """A `fresh` start is one that is not worth staying near."""
-        prepare_solver(run)
         self.land, self.run, self._start = land, run, start
         self.prover = Prover(land, land.judge(start), bound, run.seed)
         self.lanes = [self._lane(0, fresh), self._lane(1, True)]
@@ -78,11 +76,9 @@ class Portfolio:
 
     def _record(self) -> None:
         best, bound = self.best.worst, min(self.prover.bound, self.best.worst)
-        if not self.history or (best, bound) != (
-            self.history[-1]["best"],
-            self.history[-1]["bound"],
-        ):
-            self.history.append({"step": self.done, "best": best, "bound": bound})
+        now = {"step": self.done, "best": best, "bound": bound}
+        if not self.history or self.history[-1] | {"step": self.done} != now:
+            self.history.append(now)
             if self.run.clock() > self._said + 2:
                 self._said = self.run.clock()
                 self.run.progress(f"worst airtime {best:.4g}, bound {bound:.4g}")

@@ -12,6 +12,8 @@ from algorithms.problem import DROPPED, Floats, Ints
 _EFFORT, _GROWTH = 6e6, 1.35
 # Links in the regions that are tried in turn, and the most conflicts × channels in any formula.
 _REGIONS, _MOST_TERMS = (16, 32, 64, 128, 256), 1_500_000
+# Worst links that are repaired in a row.
+_REPAIRS = 12
 # What a pass over the whole mesh costs, in the solver's ticks.
 _TICKS_PER_LINK = 100
 
@@ -45,7 +47,7 @@ class Prover:
         while True:
             yield from self._close(effort)
             yield from self._raise(effort)
-            yield from self._repair(effort / 2)
+            yield from self._repair(effort)
             effort *= _GROWTH
             yield 1
 
@@ -103,29 +105,42 @@ class Prover:
         return links[order]
 
     def _repair(self, effort: float) -> Work[None]:
-        """Plan the links around the worst one afresh, with all others held where they are."""
-        rules = self.rules
+        """Bring down one worst link after another, each in the least region that allows it."""
         draft, limit = self.best.point.assignment, self.best.worst * (1 - TOLERANCE)
         airtimes = self.land.airtimes(draft)
-        for size in _REGIONS[:3] * 2:
-            yield _TICKS_PER_LINK * len(draft)
-            free = self._around(int(airtimes.argmax()))[:size]
+        for _ in range(_REPAIRS):
+            yield 4 * _TICKS_PER_LINK * len(draft)
+            mended = yield from self._mend(draft, airtimes, limit, effort)
+            if mended is None:
+                return
+            draft, airtimes = mended, self.land.airtimes(mended)
+            if airtimes.max() <= limit:
+                self._offer(draft)
+                limit = airtimes.max() * (1 - TOLERANCE)
+            if self.best.worst < limit:  # the local search has gone further meanwhile
+                return
+
+    def _mend(
+        self, draft: Ints, airtimes: Floats, limit: float, effort: float
+    ) -> Work[Ints | None]:
+        """Plan the links around the worst one afresh, with all others held where they are."""
+        rules, ranked = self.rules, self._around(int(airtimes.argmax()))
+        for size in _REGIONS[1:]:
+            free = ranked[:size]
             links = np.union1d(free, rules.conflicts[free].indices)
             links = links[draft[links] != DROPPED]
-            if 2 * size > len(draft) or self._too_large(links, effort):
-                return
+            if size > min(len(draft) / 2, 2 * len(ranked)) or self._too_large(links, 2 * effort):
+                break
             allowed = draft[:, None] == np.arange(len(rules.channels))
             allowed[free] = rules.link_allows[free]
             encoding = Encoding(rules, links, rules.tuned_radios, allowed)
             limits = np.maximum(airtimes * (1 + TOLERANCE / 4), limit)
             limits[free] = limit
             encoding.limit_airtime(limits[encoding.links], self._heard(encoding.links, draft))
-            if (yield from encoding.solve(effort, draft)):
-                draft = encoding.assignment(draft)
-                airtimes = self.land.airtimes(draft)
-                yield 4 * _TICKS_PER_LINK * len(draft)
-                if airtimes.max() <= limit and self._offer(draft):
-                    limit = self.best.worst * (1 - TOLERANCE)
+            found = yield from encoding.solve(effort, draft)
+            if found is not False:
+                return encoding.assignment(draft) if found else None
+        return None
 
     def _heard(self, links: Ints, assignment: Ints) -> Floats:
         """What these links meet on each channel from outsiders and from all other links."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.auto import annealing
+from algorithms.auto.formula import prepare_solver
 from algorithms.auto.jit import prepare
 from algorithms.auto.layout import TOLERANCE, UNMOVED, lay_out, new_state
 from algorithms.auto.rules import UNKNOWN, Rules
@@ -52,6 +53,11 @@ class Landscape:
         # Moves between two looks at the clock: some hundredths of a second, however dense the mesh.
         self.stretch = int(np.clip(2e6 * len(amounts) / (rules.conflicts.nnz + 1), 200, 20_000))
 
+    def prepare(self, run: Run) -> None:
+        """Load or compile the kernels."""
+        prepare(run, annealing.search, self.mesh, new_state(self.mesh), 0)
+        prepare_solver(run)
+
     def capped(self, cap: int) -> "Landscape":
         """The same, with at most this many radios retuned."""
         other = copy(self)
@@ -95,7 +101,6 @@ class Walker:
         self.set(random=self.rng.integers(2**63), spaced=landscape.rules.too_close.any())
         self.set(cap=landscape.rules.cap, price=landscape.rules.price)
         self.state.uses["weight"] = 1.0
-        prepare(run, annealing.search, landscape.mesh, self.state, 0)
 
     def set(self, **dials: object) -> None:
         for name, value in dials.items():

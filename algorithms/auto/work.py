@@ -16,6 +16,8 @@ Left = Callable[[], float]
 MOVES = 1000
 # Seconds for each link that it takes to read a network, and to build and write its plan.
 _WRITING = 1.6e-4
+# Loading the kernels can use up a short time limit, so a search gets this long in any case.
+_LEAST_SECONDS = 0.3
 
 
 def cores() -> int:
@@ -23,8 +25,12 @@ def cores() -> int:
 
 
 def time_to_search(run: Run, links: int) -> Left:
+    """The seconds left for searching. Call it once the kernels are loaded."""
     writing = min(_WRITING * links, run.time_limit / 4)
-    return lambda: run.remaining() - writing
+    earliest = run.clock() + min(_LEAST_SECONDS, run.time_limit)
+    return lambda: (
+        0.0 if run.stop.is_set() else max(run.remaining() - writing, earliest - run.clock())
+    )
 
 
 def finish(work: Work[Result], left: Left, least: float = 0) -> Result | None:

@@ -187,3 +187,14 @@ def test_spacing_and_a_control_channel_hold_on_a_large_mesh():
 def test_options_that_cannot_be_honoured_are_refused(settings, error, message):
     with pytest.raises(error, match=message):
         auto(mesh("a-b:1"), **settings)
+
+
+def test_a_limit_that_is_spent_before_the_search_still_gives_a_searched_plan():
+    problem, run = Problem(generate("loaded", 1, nodes=11)), Run(time_limit=1, clock=lambda: 5.0)
+    run.started = 0.0
+    assert len(set(airtime.search(problem, run).tolist())) > 3
+
+
+def test_the_search_keeps_gaining_when_thousands_of_links_are_near_the_worst():
+    plan = auto(generate("loaded", 7, nodes=4000), 500)
+    assert worst(plan) < 0.25
