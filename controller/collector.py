@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pydantic import ValidationError
 
 from controller.limits import owners_of_macs, usable, why_pinned
+from controller.service.decisions import Notice
 from controller.steps import Answer, Ask, Failure, Procedure
 from inventory.network import Rss
 from inventory.testbed import Testbed
@@ -50,26 +51,30 @@ class Collector:
             answer = yield Ask(requests, pause_s)
             statuses |= answer.statuses
             failures |= answer.failures
-            stored += self._store(answer, failures)
+            stored += self._store(answer, cursors, failures)
             waiting = [n for n, page in answer.backlogs.items() if page.more and n not in failures]
             if not waiting:
                 good = {name: status for name, status in statuses.items() if name not in failures}
                 return Round(Answer(answer.now, answer.wall, good, failures), stored)
             pause_s, flush = 0.0, False
 
-    def _store(self, answer: Answer, failures: dict[str, Failure]) -> list[events.Event]:
+    def _store(
+        self, answer: Answer, cursors: Mapping[str, tuple[str, int]], failures: dict[str, Failure]
+    ) -> list[events.Event]:
         self._statuses |= answer.statuses
         owners = owners_of_macs(self._statuses)
         batch = [event for event in self._descriptions(answer) if self._is_news(event)]
         for name, backlog in sorted(answer.backlogs.items()):
-            try:
-                batch += [
-                    event
-                    for sample in backlog.samples
-                    for event in self._events(name, backlog, sample, answer.wall, owners)
-                ]
-            except (ValidationError, ZeroDivisionError):
-                failures[name] = Failure("it reported impossible values", refused=True)
+            batch += _gap(name, backlog, cursors.get(name), answer.wall)
+            for sample in backlog.samples:
+                try:
+                    batch += list(self._events(name, backlog, sample, answer.wall, owners))
+                except (ValidationError, ZeroDivisionError):
+                    failures[name] = Failure("it reported impossible values", refused=True)
+                    # Stored as unknown, so that the cursor moves on to the samples after it.
+                    unknown = {"time": answer.wall, "complete": False, "steady": False}
+                    place = {"run": backlog.run, "sequence": max(sample.sequence, 0)}
+                    batch.append(events.Sample(router=name, **unknown, **place))
         self._trace.append(batch)
         self._remember(batch)
         return batch
@@ -87,7 +92,7 @@ class Collector:
             routers=tuple(self._routers),
         )
         for name, status in sorted(answer.statuses.items()):
-            if status.progress.phase == "trial" and name in self._described:
+            if status.progress.phase in ("trial", "hunting") and name in self._described:
                 continue
             router = self._routers[name]
             radios = tuple(
@@ -162,3 +167,13 @@ class Collector:
             run=backlog.run,
             sequence=sample.sequence,
         )
+
+
+def _gap(
+    name: str, backlog: records.Backlog, cursor: tuple[str, int] | None, wall: float
+) -> Iterator[events.Event]:
+    if cursor and cursor[0] == backlog.run and backlog.samples:
+        lost = backlog.samples[0].sequence - cursor[1] - 1
+        if lost > 0:
+            reason = f"{name} dropped {lost} samples from its backlog before they were collected"
+            yield Notice(time=wall, action="gap", router=name, reason=reason).note()

@@ -1,7 +1,8 @@
 """From events to a Network. Live runs and replay feed the same estimator."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from inventory.channels import DEFAULT_CHANNELS, Band, band_of
@@ -14,19 +15,29 @@ DEFAULT_FRAMES = 6
 # Beacons and routing chatter are not load, and a few percent of busy time is counter noise.
 IDLE_MBPS = 0.02
 QUIET_SHARE = 0.03
-_HISTOGRAMS = 8
+HISTOGRAMS = 8
 # A few lucky frames from far away do not make a link.
 _LEAST_FRAMES = 10
 
 
 class Estimator:
-    """Load is the mean of the last `frames` known values, so silence never counts as zero."""
+    """Load is the mean of the last `frames` known values, so silence never counts as zero.
+
+    `on_sent` is given each steady sample, with the Mb/s that it shows sent to each peer.
+    """
 
     def __init__(self, frames: int = DEFAULT_FRAMES) -> None:
-        if frames < 1:
-            raise InputError("frames must be at least 1")
         self.settings = Settings(time=0.0)
         self.routers: dict[str, RouterSeen] = {}
+        self.on_sent: Callable[[Sample, Mapping[str, float | None]], None] = lambda *_: None
+        self._heard: dict[Pair, dict[Band | None, deque[Heard]]] = defaultdict(dict)
+        self.restart(frames)
+
+    def restart(self, frames: int) -> None:
+        """Forget the samples. Settings, routers and captured signals stay."""
+        if frames < 1:
+            raise InputError("frames must be at least 1")
+        self.frames = frames
         self.last_seen: dict[str, float] = {}
 
         def recent() -> deque[float]:
@@ -37,14 +48,14 @@ class Estimator:
         self._outside: dict[str, dict[int, deque[float]]] = defaultdict(lambda: defaultdict(recent))
         self._rates: dict[Pair, deque[float]] = defaultdict(recent)
         self._peers: dict[str, tuple[LinkSample, ...]] = {}
-        self._heard: dict[Pair, dict[Band | None, deque[Heard]]] = defaultdict(dict)
+        self._steady: dict[str, deque[Sample]] = defaultdict(lambda: deque(maxlen=frames))
 
     def add(self, event: Event) -> None:
         if isinstance(event, Sample):
             self._add_sample(event)
         elif isinstance(event, Heard):
             by_band = self._heard[event.sender, event.router]
-            by_band.setdefault(_band(event.freq_mhz), deque(maxlen=_HISTOGRAMS)).append(event)
+            by_band.setdefault(_band(event.freq_mhz), deque(maxlen=HISTOGRAMS)).append(event)
         elif isinstance(event, RouterSeen):
             self.routers[event.router] = event
         elif isinstance(event, Settings):
@@ -59,39 +70,80 @@ class Estimator:
         if not sample.steady:
             return
         self._peers[router] = sample.links
+        self._steady[router].append(sample)
         sent: dict[str, float | None] = {}
         received: dict[str, float | None] = {}
         for link in sample.links:
-            sent[link.peer] = _plus(sent.get(link.peer, 0.0), link.tx_mbps)
-            received[link.peer] = _plus(received.get(link.peer, 0.0), link.rx_mbps)
-            if link.rate_mbps and (link.tx_mbps or 0.0) >= IDLE_MBPS:
-                self._rates[router, link.peer].append(link.rate_mbps)
+            peer, tx = link.peer, link.tx_mbps
+            if peer in sent:
+                sent[peer] = _plus(sent[peer], tx)
+                received[peer] = _plus(received[peer], link.rx_mbps)
+            else:
+                sent[peer], received[peer] = tx, link.rx_mbps
+            if tx and tx >= IDLE_MBPS and link.rate_mbps:
+                self._rates[router, peer].append(link.rate_mbps)
+        history = self._sent[router]
         if sample.complete:
-            sent = dict.fromkeys(self._sent[router], 0.0) | sent
+            sent = dict.fromkeys(history, 0.0) | sent
+        self.on_sent(sample, sent)
         for peer, mbps in sent.items():
             if mbps is not None:
-                self._sent[router][peer].append(mbps)
+                history[peer].append(mbps)
         for peer, mbps in received.items():
             if mbps is not None:
                 self._received[peer, router].append(mbps)
 
+    @property
+    def names(self) -> set[str]:
+        """The routers that have been recorded and are still in the testbed."""
+        return self.routers.keys() & (self.settings.routers or self.routers)
+
     def stale(self, now: float, after_s: float) -> set[str]:
         """Routers that have sent samples, but none for `after_s` seconds."""
-        return {name for name, time in self.last_seen.items() if now - time > after_s}
+        return {name for name, time in self.last_seen.items() if abs(now - time) > after_s}
 
     def load(self, source: str, target: str) -> float | None:
         """Mb/s by the sender's counters, or by the receiver's where those are unknown."""
-        known = self._sent.get(source, {}).get(target) or self._received.get((source, target))
-        if not known:
-            return None
-        return round(mean, 4) if (mean := fmean(known)) >= IDLE_MBPS else 0.0
+        known = self._loads(source, target)
+        return as_load(fmean(known)) if known else None
+
+    def recent(self, router: str) -> Sequence[Sample]:
+        """The steady samples that the estimate rests on, oldest first."""
+        return self._steady.get(router, ())
+
+    def by_channel(self, a: str, b: str) -> dict[int, float]:
+        """Mb/s between two routers on each channel, in their last samples."""
+        loads: dict[int, float] = defaultdict(float)
+        for router, peer in ((a, b), (b, a)):
+            for link in self._peers.get(router, ()):
+                if link.peer == peer and link.freq_mhz and link.tx_mbps:
+                    loads[link.freq_mhz] += link.tx_mbps
+        return dict(loads)
+
+    def frame(self, network: Network, ago: int) -> Network:
+        """The network with the loads and rates of one frame, 0 being the last, for their means."""
+
+        def then(known: Sequence[float]) -> float:
+            return known[-1 - ago % len(known)]
+
+        def single(link: Link) -> Link:
+            ways = ((link.source, link.target), (link.target, link.source))
+            there, back = (as_load(then(k)) if (k := self._loads(*way)) else None for way in ways)
+            rates = [then(known) for way in ways if (known := self._rates.get(way))]
+            rate = min(rates, default=link.rate_mbps)
+            return replace(link, rate_mbps=rate, load_mbps=there, reverse_load_mbps=back)
+
+        return replace(network, links=tuple(map(single, network.links)))
+
+    def _loads(self, source: str, target: str) -> Sequence[float] | None:
+        return self._sent.get(source, {}).get(target) or self._received.get((source, target))
 
     def network(self, without: Collection[str] = ()) -> Network:
         """The mesh as last measured, leaving out the routers named."""
         if not self.routers:
             raise InputError("no router has been recorded; run survey or collect first")
         settings = self.settings
-        names = (self.routers.keys() & (settings.routers or self.routers)) - set(without)
+        names = self.names - set(without)
         offered = {f for n in names for r in self.routers[n].radios for f in r.channels or ()}
         channels = settings.channels or tuple(sorted(offered)) or DEFAULT_CHANNELS
         profiles = {ends: by for ends, by in self._profiles().items() if names.issuperset(ends)}
@@ -181,6 +233,10 @@ def estimate(events: Iterable[Event], frames: int = DEFAULT_FRAMES) -> Network:
     for event in events:
         estimator.add(event)
     return estimator.network()
+
+
+def as_load(mbps: float) -> float:
+    return round(mbps, 4) if mbps >= IDLE_MBPS else 0.0
 
 
 def _plus(total: float | None, mbps: float | None) -> float | None:

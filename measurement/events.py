@@ -106,5 +106,13 @@ class Note(Closed):
     body: dict[str, Any] = Field(default_factory=dict)
 
 
-Event = Settings | RouterSeen | Sample | Heard | Note
+class Tick(Closed):
+    """The end of one of the service's rounds. `silent` routers did not answer in it."""
+
+    kind: Literal["tick"] = "tick"
+    time: float
+    silent: tuple[str, ...] = ()
+
+
+Event = Settings | RouterSeen | Sample | Heard | Note | Tick
 EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="kind")])
