@@ -11,15 +11,17 @@ import typer
 from controller.cli import (
     applying,
     captures,
-    deploying,
     comparing,
+    deploying,
     generating,
     importing,
     measuring,
     planning,
+    running,
     scheduling,
     simulating,
     sweeping,
+    traces,
 )
 from controller.errors import OperationError
 from controller.terminal import note
@@ -38,11 +40,13 @@ for _module in (
     measuring,
     applying,
     planning,
+    running,
     scheduling,
     comparing,
     generating,
     captures,
     importing,
+    traces,
 ):
     app.add_typer(_module.app)
 
