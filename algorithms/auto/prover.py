@@ -4,14 +4,19 @@ import numpy as np
 
 from algorithms.auto.encoding import Encoding
 from algorithms.auto.layout import TOLERANCE
+from algorithms.auto.packing import MOST_LINKS, can_pack
+from algorithms.auto.starts import with_free_links
 from algorithms.auto.walker import Candidate, Landscape
 from algorithms.auto.work import Left, Work
+from algorithms.feasible import is_valid
 from algorithms.problem import DROPPED, Floats, Ints
 
 # Ticks for one question at first, and how that grows with each pass over the questions.
 _EFFORT, _GROWTH = 6e6, 1.35
 # Links in the regions that are tried in turn, and the most conflicts × channels in any formula.
 _REGIONS, _MOST_TERMS = (16, 32, 64, 128, 256), 1_500_000
+# Up to this many loaded links, bin packing takes on the whole mesh and gets the most effort.
+_PACKED_WHOLE = 36
 # Worst links that are repaired in a row.
 _REPAIRS = 12
 # What a pass over the whole mesh costs, in the solver's ticks.
@@ -74,6 +79,8 @@ class Prover:
         """Whether no plan stays within `limit`: not in ever larger regions, or not as a whole."""
         rules, ranked, doubts = self.rules, self._around_a_hard_link(), 0
         yield _TICKS_PER_LINK * len(rules.rate)
+        if (settled := (yield from self._pack(ranked, limit, effort))) is not None:
+            return settled
         regions = [ranked[:size] for size in _REGIONS if size <= len(ranked) / 2]
         whole = np.append(ranked, np.delete(np.arange(len(rules.rate)), ranked))
         for links in (*regions, whole):
@@ -90,6 +97,21 @@ class Prover:
             if found and links is whole:
                 self._offer(encoding.assignment())
         return False
+
+    def _pack(self, ranked: Ints, limit: float, effort: float) -> Work[bool | None]:
+        """True if the channels alone refute the limit, False if that gave a better plan."""
+        rules, loaded = self.rules, np.flatnonzero(self.rules.airtime)
+        few = len(loaded) <= _PACKED_WHOLE
+        links = loaded if few else ranked[:MOST_LINKS]
+        found, groups = yield from can_pack(rules, links, limit, effort * (2 if few else 0.1))
+        if found is False:
+            self.bound = max(self.bound, limit)
+            return True
+        if found and few:
+            assignment = with_free_links(rules, groups)
+            if is_valid(rules, assignment) and self._offer(assignment):
+                return False
+        return None
 
     def _leading(self, links: Ints, limit: float) -> Ints:
         """The links that tell alike channels apart. Those that can least share one come first."""

@@ -10,6 +10,7 @@ from algorithms.auto import annealing
 from algorithms.auto.formula import prepare_solver
 from algorithms.auto.jit import prepare
 from algorithms.auto.layout import TOLERANCE, UNMOVED, lay_out, new_state
+from algorithms.auto.packing import prepare_packing
 from algorithms.auto.rules import UNKNOWN, Rules
 from algorithms.auto.starts import skeleton
 from algorithms.auto.work import Left
@@ -57,6 +58,7 @@ class Landscape:
         """Load or compile the kernels."""
         prepare(run, annealing.search, self.mesh, new_state(self.mesh), 0)
         prepare_solver(run)
+        prepare_packing(run)
 
     def capped(self, cap: int) -> "Landscape":
         """The same, with at most this many radios retuned."""

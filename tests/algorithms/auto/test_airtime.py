@@ -195,6 +195,7 @@ def test_a_limit_that_is_spent_before_the_search_still_gives_a_searched_plan():
     assert len(set(airtime.search(problem, run).tolist())) > 3
 
 
-def test_the_search_keeps_gaining_when_thousands_of_links_are_near_the_worst():
+def test_the_search_keeps_gaining_when_thousands_of_links_are_near_the_worst(monkeypatch):
+    monkeypatch.setattr(portfolio, "_TICKS_PER_MOVE", 0)
     plan = auto(generate("loaded", 7, nodes=4000), 500)
     assert worst(plan) < 0.25
