@@ -34,6 +34,22 @@ MODES = {1: "ibss", 2: "station", 3: "ap", 6: "monitor", 7: "mesh"}
 WIDTHS_MHZ = {0: 20, 1: 20, 2: 40, 3: 80, 4: 160, 5: 160, 6: 5, 7: 10}
 PLINK_ESTABLISHED, PLINK_BLOCKED = 4, 6
 
+# A station's counters are read with `netlink.numbers`: by type, their name and struct code.
+STATION = {
+    1: ("inactive_ms", "I"),
+    2: ("rx_bytes", "I"),
+    3: ("tx_bytes", "I"),
+    6: ("plink_state", "B"),
+    7: ("signal", "b"),
+    8: ("tx_rate", ""),
+    10: ("tx_packets", "I"),
+    12: ("tx_failed", "I"),
+    16: ("connected_s", "I"),
+    23: ("rx_bytes64", "Q"),
+    24: ("tx_bytes64", "Q"),
+}
+RATE = {1: ("bitrate", "H"), 5: ("bitrate32", "I")}
+
 
 class Message(genlmsg):  # type: ignore[misc]
     nla_map = (
@@ -45,7 +61,7 @@ class Message(genlmsg):  # type: ignore[misc]
         (6, "mac", "l2addr"),
         (12, "beacon_interval", "uint32"),
         (13, "dtim_period", "uint32"),
-        (21, "station", "station"),
+        (21, "station", "cdata"),
         (22, "bands", "*band"),
         (24, "mesh_id", "cdata"),
         (25, "plink_action", "uint8"),
@@ -76,24 +92,6 @@ class Message(genlmsg):  # type: ignore[misc]
                 (10, "no_ht40_plus", "flag"),
                 (11, "no_80", "flag"),
             )
-
-    class station(nla):  # type: ignore[misc]
-        nla_map = (
-            (1, "inactive_ms", "uint32"),
-            (2, "rx_bytes", "uint32"),
-            (3, "tx_bytes", "uint32"),
-            (6, "plink_state", "uint8"),
-            (7, "signal", "int8"),
-            (8, "tx_rate", "rate"),
-            (10, "tx_packets", "uint32"),
-            (12, "tx_failed", "uint32"),
-            (16, "connected_s", "uint32"),
-            (23, "rx_bytes64", "uint64"),
-            (24, "tx_bytes64", "uint64"),
-        )
-
-        class rate(nla):  # type: ignore[misc]
-            nla_map = ((1, "bitrate", "uint16"), (5, "bitrate32", "uint32"))
 
     class survey(nla):  # type: ignore[misc]
         nla_map = (

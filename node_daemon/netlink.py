@@ -10,7 +10,7 @@ import errno
 import os
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
 ROUTE, GENERIC = 0, 16
@@ -79,3 +79,20 @@ def attributes(message: Any) -> dict[str, Any]:
     """A message's known attributes by name. An absent nest gives none."""
     slots = message["attrs"] if message else ()
     return {slot[0]: slot[1] for slot in slots if slot[0] != "UNKNOWN"}
+
+
+def numbers(data: bytes, table: Mapping[int, tuple[str, str]]) -> dict[str, Any]:
+    """The attributes of a nest that `table` names. One without a struct code stays bytes.
+
+    pyroute2 builds an object for every attribute, which is too slow for the dozens that each
+    peer has in each sample.
+    """
+    found, at = {}, 0
+    while at + 4 <= len(data):
+        length, kind = struct.unpack_from("HH", data, at)
+        if known := table.get(kind & 0x3FFF):
+            name, code = known
+            value = data[at + 4 : at + length]
+            found[name] = struct.unpack_from(code, value)[0] if code else value
+        at += max(length + 3 & ~3, 4)
+    return found

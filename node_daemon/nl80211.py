@@ -9,8 +9,8 @@ from typing import Any
 
 from pyroute2.netlink import ctrlmsg
 
-from node_daemon.messages import MODES, WIDTHS_MHZ, Command, Message
-from node_daemon.netlink import ACK, DUMP, Netlink, Transport, attributes
+from node_daemon.messages import MODES, RATE, STATION, WIDTHS_MHZ, Command, Message
+from node_daemon.netlink import ACK, DUMP, Netlink, Transport, attributes, numbers
 from node_daemon.phys import Phy, centre
 from node_daemon.records import Channel
 
@@ -170,8 +170,8 @@ def _interface(reply: dict[str, Any]) -> Interface:
 
 
 def _station(reply: dict[str, Any]) -> Station:
-    info = attributes(reply.get("station"))
-    rate = attributes(info.get("tx_rate"))
+    info = numbers(reply.get("station", b""), STATION)
+    rate = numbers(info.get("tx_rate", b""), RATE)
     return Station(
         mac=reply["mac"],
         inactive_ms=info.get("inactive_ms"),
