@@ -49,7 +49,7 @@ class Report:
     def airtimes(self) -> Floats:
         """Of each row, and 0 for an idle one."""
         loaded = np.array([row.load_mbps > 0 for row in self.rows], dtype=bool)
-        return row_airtimes(self.problem, self.rows) * loaded
+        return np.where(loaded, row_airtimes(self.problem, self.rows), 0.0)
 
     @cached_property
     def bottleneck(self) -> int | None:

@@ -74,7 +74,7 @@ class _Canvas:
         self.unused = sorted(report.network.link_index.keys() - {row.pair for row in report.rows})
 
     def _ends(self, ends: tuple[str, str]) -> Floats:
-        return self.points[[self.report.network.index[end] for end in ends]]
+        return np.asarray(self.points[[self.report.network.index[end] for end in ends]])
 
     def _segments(self) -> list[Floats]:
         """The rows of a link that uses several channels lie side by side."""
@@ -106,7 +106,9 @@ class _Canvas:
                 zorder=3,
             )
             self.axes.add_collection(lines)
-        self.axes.scatter(*self.points.T, s=9, color=INK, linewidths=0, zorder=4)
+        self.axes.scatter(
+            self.points[:, 0], self.points[:, 1], s=9, color=INK, linewidths=0, zorder=4
+        )
 
     def _about(self, i: int) -> str:
         row = self.report.rows[i]
@@ -166,7 +168,8 @@ class _Canvas:
             self.room.take(at, font * (0.62 * len(name) + 0.6), font * 1.4, force=True)
             shape = "square,pad=0.35" if node.gateway else "round,pad=0.3,rounding_size=0.7"
             self.axes.text(
-                *at,
+                at[0],
+                at[1],
                 name,
                 ha="center",
                 va="center",
@@ -197,7 +200,8 @@ class _Canvas:
                 placed.append(at)
                 colours.append(style.colour)
                 self.axes.text(
-                    *at,
+                    at[0],
+                    at[1],
                     style.label,
                     ha="center",
                     va="center_baseline",

@@ -27,7 +27,8 @@ FLAGS = (
 )
 CLIPPED = """return [...document.querySelectorAll("svg text")].filter((text) => {
     const [a, b] = [text, text.closest("svg")].map((each) => each.getBoundingClientRect());
-    return a.left < b.left - 2 || a.right > b.right + 2 || a.top < b.top - 2 || a.bottom > b.bottom + 2;
+    return a.left < b.left - 2 || a.right > b.right + 2
+        || a.top < b.top - 2 || a.bottom > b.bottom + 2;
 }).map((text) => text.textContent)"""
 sizes = pytest.mark.parametrize("routers", [11, 150])
 

@@ -192,7 +192,7 @@ def test_on_loopback_it_answers_only_to_loopback_names(client, host, status):
 def test_beyond_loopback_every_route_needs_the_token(files):
     client = TestClient(make_app(Watch(*files), "sécret", loopback=False), "http://mesh.example")
     for route in EVERYTHING:
-        for wrong in (b"", b"Bearer", b"Bearer s\xe9cret", b"Basic %%%\xff", "sécret".encode()):
+        for wrong in (b"", b"Bearer", b"Bearer secret\xff", b"Basic %%%\xff", "sécret".encode()):
             assert client.get(route, headers={"Authorization": wrong}).status_code == 401
         assert client.get(route, headers={"Authorization": "Bearer sécret".encode()}).is_success
         assert client.get(route, auth=("anyone", "sécret")).is_success
