@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from algorithms.problem import Bools, Floats
+from algorithms.problem import Bools, Floats, Ints
 from algorithms.throughput.bounds import radio_limits
-from algorithms.throughput.lp import Limits, least_peak
+from algorithms.throughput.lp import Limits, Routed, least_peak
 from algorithms.throughput.routing import Seconds, contention
 from algorithms.throughput.traffic import Traffic
 
@@ -57,14 +57,24 @@ def relaxed_flow(
         + Limits(radios.sums[:, links], radios.most)
         + Limits(traffic.rivals[links][:, links], each.most * constant)
     )
+    found = relax(traffic, links, each, limits, seconds)
+    if found is None:
+        return None
+    loads = np.zeros(len(traffic.rate))
+    loads[links] = found.loads
+    return found.scale, loads
+
+
+def relax(
+    traffic: Traffic, links: Ints, each: Limits, limits: Limits, seconds: Seconds
+) -> Routed | None:
+    """LP1's λ* under `limits`, with LP2's loads. `each` holds the limits of single links."""
     first = least_peak(traffic, links, limits, seconds())
     if first is None:
         return None
     at_best = Limits(limits.sums, limits.most / first.scale * (1 + 1e-9))
     second = least_peak(traffic, links, each, seconds(), _TOTAL_FIRST, at_best) or first
-    loads = np.zeros(len(traffic.rate))
-    loads[links] = second.loads
-    return first.scale, loads
+    return Routed(second.loads, first.scale)
 
 
 def redistribute(traffic: Traffic, flow: Floats, usable: Bools, seconds: float) -> Floats:

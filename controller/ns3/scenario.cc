@@ -9,7 +9,9 @@
 // A packet leaves a router by one of that router's hops in its flow's table, drawn by weight, and
 // has arrived where there is none. Standard output has a line for each flow:
 //
-//   sent delivered total_delay_s
+//   sent delivered total_delay_s arrived
+//
+// The first three count the packets sent in the measured time, the last those that arrive in it.
 
 #include <ns3/constant-position-mobility-model.h>
 #include <ns3/constant-rate-wifi-manager.h>
@@ -57,7 +59,7 @@ struct Flow {
     int router, table;
     Ptr<ExponentialRandomVariable> gaps;
     double mean_gap_s;
-    long sent = 0, delivered = 0;
+    long sent = 0, delivered = 0, arrived = 0;
     double delay_s = 0;
 };
 
@@ -101,8 +103,8 @@ template <typename T> T Read() {
     return value;
 }
 
-bool Measured(const Label& label) {
-    return warm_up_s <= label.sent_s && label.sent_s < warm_up_s + measured_s;
+bool Measured(double time_s) {
+    return warm_up_s <= time_s && time_s < warm_up_s + measured_s;
 }
 
 const Hop& Draw(const std::vector<Hop>& hops) {
@@ -123,9 +125,13 @@ void Forward(int router, Label label) {
         stations[hop.sender].device->Send(Create<Packet>(payload.data(), payload.size()),
                                           stations[hop.receiver].device->GetAddress(),
                                           EXPERIMENTAL_ETHERTYPE);
-    } else if (Measured(label)) {
+        return;
+    }
+    double now_s = Simulator::Now().GetSeconds();
+    flow.arrived += Measured(now_s);
+    if (Measured(label.sent_s)) {
         flow.delivered++;
-        flow.delay_s += Simulator::Now().GetSeconds() - label.sent_s;
+        flow.delay_s += now_s - label.sent_s;
     }
 }
 
@@ -145,7 +151,7 @@ void EmitLater(size_t index) {
 
 void Emit(size_t index) {
     Label label{index, Simulator::Now().GetSeconds()};
-    flows[index].sent += Measured(label);
+    flows[index].sent += Measured(label.sent_s);
     Forward(flows[index].router, label);
     EmitLater(index);
 }
@@ -225,6 +231,6 @@ int main() {
     Simulator::Stop(Seconds(warm_up_s + measured_s + DRAIN_S));
     Simulator::Run();
     for (const Flow& flow : flows)
-        std::printf("%ld %ld %.9f\n", flow.sent, flow.delivered, flow.delay_s);
+        std::printf("%ld %ld %.9f %ld\n", flow.sent, flow.delivered, flow.delay_s, flow.arrived);
     Simulator::Destroy();
 }

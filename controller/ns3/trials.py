@@ -36,7 +36,7 @@ class Trial:
     """One simulation, with every load multiplied by `scale`."""
 
     scale: float
-    seconds: float
+    goodput_mbps: float
     flows: tuple[FlowResult, ...]
 
     @property
@@ -55,7 +55,7 @@ class Trial:
             "delivery": delivered / sum(flow.sent for flow in self.flows),
             "worst_delivery": self.worst_delivery,
             "delay_ms": delay_ms / delivered if delivered else None,
-            "goodput_mbps": delivered * PACKET_BYTES * 8e-6 / self.seconds,
+            "goodput_mbps": self.goodput_mbps,
         }
 
 
@@ -70,14 +70,15 @@ def check_load(scenario: Scenario, scale: float, seconds: float) -> None:
 def play(built: Path, scenario: Scenario, scale: float, seconds: float, seed: int = 0) -> Trial:
     check_load(scenario, scale, seconds)
     lines = program.run(built, scenario.text(scale, seconds, seed % 2**64)).splitlines()
-    flows = []
+    flows, megabits = [], 0.0
     for flow, line in zip(scenario.flows, lines, strict=True):
-        sent, delivered, delay_s = map(float, line.split())
+        sent, delivered, delay_s, arrived = map(float, line.split())
+        megabits += arrived * PACKET_BYTES * 8e-6
         delay_ms = 1000 * delay_s / delivered if delivered else None
         flows.append(FlowResult(flow.source, flow.target, int(sent), int(delivered), delay_ms))
     if not any(flow.sent for flow in flows):
         raise InputError(f"no packet was sent at scale {scale:.3g}; raise the scale or seconds")
-    return Trial(scale, seconds, tuple(flows))
+    return Trial(scale, megabits / seconds, tuple(flows))
 
 
 def highest_load(scenario: Scenario, at: Callable[[float], Trial]) -> float | None:

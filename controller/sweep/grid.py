@@ -78,7 +78,8 @@ def _networks(settings: Settings, topology: Topology, path: Path) -> Iterator[Pa
     if channels and max(channels) > (most := _most_channels(source, network)):
         cause = f"channels are counts, and {name} has only {most}, not {max(channels)}"
         raise InputError(cause, place="channels")
-    fixed = dict(source=source, network=network, one_channel_airtime=topology.one_channel_airtime)
+    fixed: dict[str, Any] = {"source": source, "network": network}
+    fixed["one_channel_airtime"] = topology.one_channel_airtime
     for params, *counts in product(topology.variants(), radios or [None], channels or [None]):
         sizes = dict(zip(("radios", "channels"), counts, strict=True))
         labels = {"topology": name, **_prefixed("topology", params), **sizes}

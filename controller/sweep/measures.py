@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from algorithms import Plan, Problem, score
 from algorithms.plans import OBJECTIVES
+from controller.sweep import routings
 from inventory import Network
 
 Measure = Callable[[Network, Plan], dict[str, float]]
@@ -39,25 +38,11 @@ def _balance(network: Network, plan: Plan) -> dict[str, float]:
     return shares | {"busiest_share": max(shares.values())}
 
 
-def _strict(network: Network, plan: Plan) -> dict[str, float]:
-    """The best routing over the plan's channels under Alicherry, Bhatia and Li's Int(e, i) ≤ 1."""
-    from algorithms.throughput.lp import Limits, least_peak
-    from algorithms.throughput.plans import usable_in
-    from algorithms.throughput.routing import contention
-    from algorithms.throughput.traffic import Traffic
-
-    traffic = Traffic(Problem(network))
-    usable = usable_in(traffic, plan)
-    everywhere = np.ones_like(usable)
-    limits = Limits(contention(traffic, everywhere, usable), traffic.free[everywhere])
-    routed = least_peak(traffic, np.nonzero(usable)[0], limits)
-    return {"strict_best_scale": routed.scale} if routed else {}
-
-
 MEASURES: dict[str, Measure] = {
     **{name: partial(score, objective=name) for name in OBJECTIVES},
     "flows": _flows,
     "loss": _loss,
     "balance": _balance,
-    "strict": _strict,
+    "strict": routings.best,
+    "rcl-routing": routings.as_rcl,
 }

@@ -49,8 +49,12 @@ class Mean:
         return cls(runs, fmean(values), half)
 
     def __format__(self, spec: str) -> str:
-        spread = "" if self.ci95 is None else f" ± {self.ci95:{spec or '.2g'}}"
-        return f"{self.mean:{spec or '.4g'}}{spread}"
+        """With no `spec`, two digits of the interval and as many decimals of the mean."""
+        if not spec:
+            spec = (
+                f".{min(9, max(0, 1 - math.floor(math.log10(self.ci95))))}f" if self.ci95 else "g"
+            )
+        return f"{self.mean:{spec}}" + ("" if self.ci95 is None else f" ± {self.ci95:{spec}}")
 
 
 def groups(rows: Iterable[Row]) -> list[list[Row]]:

@@ -45,7 +45,8 @@ def _start(jobs: list[Job], processes: int | None, cluster: str | None) -> Finis
 
 
 def _record(finished: Finished, journal: Journal, done: dict[str, Outcome], total: int) -> None:
-    began, said, before = time.monotonic(), -_PROGRESS_SECONDS, len(done)
+    began, said, before = time.monotonic(), 0.0, len(done)
+    note(f"starting {total - before} runs")
     try:
         with closing(finished):
             for job, outcome in finished:

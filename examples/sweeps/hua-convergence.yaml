@@ -5,7 +5,7 @@ radios: 3
 channels: 4
 objective: margin
 algorithms:
-  - {algorithm: robust, options: {hopping: true}, iterations: [1, 5, 20, 1000]}
+  - {algorithm: robust, options: {hopping: true}, iterations: [1, 2, 3, 1000]}
   - {algorithm: auto, iterations: 100}
 seeds: 5
 show: [log_margin, bound, last_step]

@@ -6,11 +6,10 @@ topologies:
   - {kind: hua, one_channel_airtime: 0.9, radios: 3, channels: 3..4}
 objective: margin
 algorithms:
-  # The paper's radios hop from slot to slot. The last three keep each radio on one channel.
+  # The paper's radios hop from slot to slot. The last two keep each radio on one channel.
   - {algorithm: robust, name: robust hopping, options: {hopping: true}, iterations: 100}
   - {algorithm: min-int, name: min-int hopping, options: {hopping: true}, iterations: 20}
   - {algorithm: random, iterations: 1}
-  - {algorithm: robust, iterations: 100}
   - {algorithm: auto, iterations: 100}
 seeds: 5
 measures: loss

@@ -1,7 +1,9 @@
 # Shin, Lee and Kim, Table I: against Alicherry, Bhatia and Li's centralised scheme.
+# The paper does not say where the routers stand, so both papers' layouts are here.
 topologies:
   - kind: shin
-    options: {nodes: 50, gateways: 5, sources: 10}
+    options: &sizes {nodes: 50, gateways: 5, sources: 10}
+  - {kind: alicherry-grid, options: *sizes}
 radios: 4
 channels: [7, 10, 12]
 objective: throughput
@@ -10,5 +12,5 @@ algorithms:
   - {algorithm: rcl, iterations: 1}
   - {algorithm: auto, iterations: 60}
 seeds: 5
-measures: strict
-show: [rcl_scale, throughput_scale, strict_best_scale]
+measures: [strict, rcl-routing]
+show: [rcl_scale, rcl_routed_scale, throughput_scale, strict_best_scale]
