@@ -134,6 +134,8 @@ class Collector:
         links, channels = [], []
         all_known = len(self._statuses) == len(self._routers)
         complete = True
+        peered = {router_at(peer.mac) for radio in sample.radios for peer in radio.peers or ()}
+        settled = sample.steady and all(radio.peers is not None for radio in sample.radios)
         for radio in sample.radios:
             complete &= radio.peers is not None
             for peer in radio.peers or ():
@@ -155,6 +157,7 @@ class Collector:
                         freq_mhz=radio.freq_mhz,
                         mean_dbm=round(rss.mean_dbm, 2),
                         histogram=dict(rss.histogram),
+                        linked=sender in peered if settled else None,
                     )
         yield events.Sample(
             time=time,

@@ -216,7 +216,9 @@ class Estimator:
     ) -> Link | None:
         there, back = profiles.get((a, b), {}), profiles.get((b, a), {})
         rates = {band: min(_rate(there[band]), _rate(back[band])) for band in there.keys() & back}
-        bands = peered | {band for band, rate in rates.items() if rate}
+        bands = peered | {
+            band for band, rate in rates.items() if rate and self._may_peer(a, b, band)
+        }
         if not bands:
             return None
         measured = [fmean(known) for ends in ((a, b), (b, a)) if (known := self._rates.get(ends))]
@@ -225,6 +227,15 @@ class Estimator:
         anywhere = not named or {band_of(freq) for freq in channels} <= set(named)
         rate = round(min(measured, default=modelled), 6)
         return Link(a, b, rate, self.load(a, b), self.load(b, a), None if anywhere else named)
+
+    def _may_peer(self, a: str, b: str, band: Band | None) -> bool:
+        """Not if both heard the other on their own channel, and still formed no link."""
+
+        def refused(ends: Pair) -> bool:
+            heard = self._heard.get(ends, {}).get(band, ())
+            return [event.linked for event in heard if event.linked is not None][-1:] == [False]
+
+        return not (refused((a, b)) and refused((b, a)))
 
 
 def estimate(events: Iterable[Event], frames: int = DEFAULT_FRAMES) -> Network:

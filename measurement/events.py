@@ -86,7 +86,10 @@ class Sample(Closed):
 
 
 class Heard(Closed):
-    """How `router` heard `sender`. `histogram` counts frames at each dBm, where known."""
+    """How `router` heard `sender`. `histogram` counts frames at each dBm, where known.
+
+    `linked` says whether the two were peers, if they had been on that channel long enough.
+    """
 
     kind: Literal["rss"] = "rss"
     time: float
@@ -95,6 +98,7 @@ class Heard(Closed):
     mean_dbm: Dbm
     freq_mhz: int | None = None
     histogram: dict[int, Annotated[int, Field(gt=0)]] = Field(default_factory=dict)
+    linked: bool | None = None
 
 
 class Note(Closed):

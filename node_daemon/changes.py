@@ -145,6 +145,9 @@ class ChangeMachine:
             self._target = {}
         return {}
 
+    def move_due(self, now: float) -> bool:
+        return self._move is not None and now >= self._move[0]
+
     @property
     def at_rest(self) -> bool:
         """On the settled channels, with nothing pending."""

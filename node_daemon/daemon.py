@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable, Iterable
 
 from node_daemon import neighbours
 from node_daemon.changes import ChangeMachine, Refused, Stored
@@ -78,7 +79,15 @@ class Daemon:
 
     def tick(self, now: float) -> None:
         """No failure of the kernel or the disk may end the daemon, or skip a revert."""
-        for step in (self._listen, self._beat, self._retune, self._probe, self._sample):
+        self._run((self._listen, self._beat, self._retune, self._probe, self._sample), now)
+
+    def switch(self, now: float) -> None:
+        """Only retune, if a move is due. It lets daemons that share a processor move together."""
+        if self.machine.move_due(now):
+            self._run((self._retune,), now)
+
+    def _run(self, steps: Iterable[Callable[[float], None]], now: float) -> None:
+        for step in steps:
             try:
                 step(now)
             except OSError as error:

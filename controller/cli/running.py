@@ -47,6 +47,8 @@ def run(
     rounds: Annotated[
         int | None, typer.Option(min=1, help="Stop after collecting this many times.")
     ] = None,
+    listen: common.Listen = None,
+    web_token: common.WebToken = None,
 ) -> None:
     """Collect, re-plan and switch unattended, until Ctrl-C or SIGTERM."""
     with common.stop_on_signal() as stop, ExitStack() as stack:
@@ -55,6 +57,7 @@ def run(
         from controller.service import times
         from controller.service.live import Service, sole_writer
         from controller.service.policy import Policy
+        from controller.web import serving
         from inventory import InputError, read_testbed
         from measurement.trace import Trace
 
@@ -70,6 +73,7 @@ def run(
             journal = stack.enter_context(Journal(path, command=not policy.observe))
         trace = stack.enter_context(Trace(trace_file, create=True))
         stack.enter_context(sole_writer(trace_file))
+        stack.enter_context(serving(trace_file, path, listen, web_token))
         fleet = stack.enter_context(Fleet(testbed))
         note(*["These routers are simulated."] * testbed.simulated)
         service = Service(

@@ -3,6 +3,7 @@
 import random
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 from controller.rollout.topology import groups
 from controller.sim import frames
@@ -151,11 +152,17 @@ class Air:
         self._transmit(interface, frames.data(interface), payload)
 
     def answers(self, interfaces: list[Interface], address: str) -> bool:
-        own, group = self.router(interfaces[0]), self.connected()
+        own = self.router(interfaces[0])
+        peers = {
+            self.router(b) for a in interfaces for b in self.peerings.get(a, ()) if _open(a, b)
+        }
+        # Most pings are to a peer, which spares working out the whole mesh's paths.
         return own not in self.mute and any(
-            each.address == address and group[name] == group[own] and name not in self.mute
-            for name, kernel in self.kernels.items()
-            for each in kernel.interfaces.values()
+            each.address == address
+            and name not in self.mute
+            and (name in peers or self.connected()[name] == self.connected()[own])
+            for name in chain(peers, self.kernels)
+            for each in self.kernels[name].interfaces.values()
         )
 
     def _peer(self, own: Interface) -> None:

@@ -13,6 +13,8 @@ from node_daemon.protocol import Request
 from node_daemon.server import Server
 
 _TICK_S = 0.02
+# The longest that a stream of requests may hold a turn up.
+_BUSY_S = 0.1
 
 
 class Served:
@@ -34,8 +36,8 @@ class Served:
 
     @contextmanager
     def running(self) -> Iterator["Served"]:
-        self._turn()
-        self._turn()  # the second learns each mesh ID from the beacons of the first
+        self._turn(serving=False)
+        self._turn(serving=False)  # learns each mesh ID from the beacons of the first
         thread = threading.Thread(target=self._loop, daemon=True)
         thread.start()
         try:
@@ -49,27 +51,38 @@ class Served:
 
     def _loop(self) -> None:
         while not self._stop.is_set():
-            began = time.monotonic()
             self._turn()
-            # However slow a turn is, requests get as much time again.
-            until = time.monotonic() + max(_TICK_S, min(time.monotonic() - began, 0.1))
+            until = time.monotonic() + _TICK_S
             while (left := until - time.monotonic()) > 0:
                 self._serve(left)
 
-    def _turn(self) -> None:
+    def _turn(self, serving: bool = True) -> None:
+        """Real routers have a processor each, so a long turn delays no request and no switch."""
         with self.lock:
             self.simulation.move_traffic()
-            for name in self.simulation.daemons:
-                self.simulation.tick(name)
+            names = list(self.simulation.daemons)
+        pause_at = 0.0
+        for name in names:
+            if serving and time.monotonic() >= pause_at:
+                until = time.monotonic() + _BUSY_S
+                while self._serve(0.0) and time.monotonic() < until:
+                    pass
+                pause_at = time.monotonic() + _TICK_S
+            with self.lock:
+                if name in self.simulation.daemons:
+                    self.simulation.tick(name)
 
-    def _serve(self, seconds: float) -> None:
+    def _serve(self, seconds: float) -> bool:
         ready = self._selector.select(seconds)
         with self.lock:
+            for daemon in self.simulation.daemons.values():
+                daemon.switch(time.monotonic())
             for name in self._servers.keys() - self.simulation.reachable() if ready else ():
                 self._servers[name].hang_up()
             for key, _ in ready:
                 if key.fd in self._selector.get_map():
                     key.data()
+        return bool(ready)
 
     def _handle(self, name: str, request: Request) -> object:
         return self.simulation.daemons[name].handle(request, time.monotonic())

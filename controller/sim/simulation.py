@@ -11,6 +11,7 @@ from controller.sim.site import Site
 from controller.sim.traffic import Traffic
 from inventory.channels import DEFAULT_CHANNELS
 from inventory.errors import InputError
+from inventory.propagation import rate_at
 from inventory.testbed import DaemonSettings, RolloutSettings, Router, Testbed
 from node_daemon.daemon import Daemon
 from node_daemon.mock.devices import MESH_FORWARDING, Join
@@ -20,7 +21,6 @@ from node_daemon.storage import State
 
 # Nothing here takes time to peer or to route, so everything can be brisk.
 BRISK = DaemonSettings(sample_s=1.0, hello_s=1.0, lost_s=12.0, dwell_s=3.0, rest_s=6.0)
-_ROLLOUT = RolloutSettings(delay_s=0.5, confirm_s=24.0)
 # What the routers offer each other at first: half as much again as their channels can carry.
 OVERLOAD = 1.5
 _TRAFFIC_S = 0.2
@@ -55,18 +55,21 @@ class Simulation:
         radios: int = 2,
         channels: tuple[int, ...] = DEFAULT_CHANNELS,
         over_mesh: bool = False,
-        daemon: DaemonSettings = BRISK,
+        daemon: DaemonSettings | None = None,
         mode: str = "mesh",
         seed: int = 0,
     ) -> None:
         if len(channels) < radios:
             raise InputError(f"{radios} radios need as many channels")
         self._now, self._radios, self._mode = now, radios, mode
+        # One processor runs them all, so many peer links need a slower pace.
+        slower = 1 + sum(bool(rate_at(rss.mean_dbm)) for rss in site.rss.values()) // 600
+        times = {name: seconds * slower for name, seconds in BRISK}
         self.testbed = Testbed(
             simulated=True,
             channels=channels,
-            daemon=daemon,
-            rollout=_ROLLOUT.model_copy(update={"delay_s": 0.5 + len(site.names) / 100}),
+            daemon=daemon or DaemonSettings(**times),
+            rollout=RolloutSettings(delay_s=0.5 + len(site.names) / 100, confirm_s=24.0 * slower),
             routers=tuple(_router(site, i, over_mesh, radios) for i in range(len(site.names))),
         )
         self.air = Air(site, now, seed)
@@ -114,7 +117,10 @@ class Simulation:
 
     def reachable(self) -> Collection[str]:
         """The routers that the controller has a path to."""
-        group, routers = self.air.connected(), self.testbed.routers
+        routers = self.testbed.routers
+        if all(router.management == "wired" for router in routers):
+            return self.daemons.keys()
+        group = self.air.connected()
         wired = {group.get(router.name) for router in routers if router.management == "wired"}
         return {name for name in self.daemons if group[name] in wired}
 
