@@ -75,12 +75,19 @@ class Nl80211:
         message = Message()
         message.update(cmd=int(command), version=1)
         message["attrs"] = [(name, value) for name, value in given.items() if value is not None]
-        return [attributes(m) for m in self._netlink.request(message, self._family_id(), flags)]
+        try:
+            family = self._family_id()
+        except FileNotFoundError:
+            if flags == DUMP:
+                return []  # a kernel without its wireless modules has no radios
+            raise
+        return [attributes(m) for m in self._netlink.request(message, family, flags)]
 
     def phys(self) -> dict[int, Phy]:
         """Only a split dump has the regulatory flags. It spreads a band over many messages."""
         phys: dict[int, Phy] = {}
-        bands: dict[object, tuple[set[str], list[int]]] = defaultdict(lambda: (set(), []))
+        bands: dict[tuple[int, bytes], tuple[set[str], list[int]]]
+        bands = defaultdict(lambda: (set(), []))
         for part in self.call(Command.GET_WIPHY, DUMP, split=True):
             phy = phys.setdefault(part["wiphy"], Phy(part["wiphy"]))
             phy.name = part.get("wiphy_name", phy.name)

@@ -80,12 +80,12 @@ def _fixed(readers: list[Reader], value: Any) -> tuple[Any, ...]:
 
 
 def _number(value: Any) -> float:
-    if type(value) not in (int, float) or not -1e18 < value < 1e18:
+    if type(value) not in (int, float) or not abs(value) < 1e18:
         raise Malformed("expected a finite number")
     return float(value)
 
 
 def _expect(value: Any, kind: type) -> Any:
-    if type(value) is not kind or (kind is int and not -(2**62) < value < 2**62):
+    if type(value) is not kind or (isinstance(value, int) and abs(value) >= 2**62):
         raise Malformed(f"expected {kind.__name__}")
     return value

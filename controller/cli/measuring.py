@@ -172,4 +172,4 @@ def _network(trace: Trace, frames: int, without: set[str], output: Path | None) 
 
 def _dbm(network: Network, sender: str, receiver: str) -> float | None:
     rss = network.rss.get((sender, receiver))
-    return rss and round(rss.mean_dbm, 1)
+    return round(rss.mean_dbm, 1) if rss else None
