@@ -62,6 +62,8 @@ def check_limits(time_limit: float, seed: int, iterations: int | None) -> None:
 
 def score(network: Network, plan: Plan, objective: str | None = None) -> dict[str, float]:
     """A plan's metrics under the network's loads, with those of `objective` or the plan's own."""
+    if objective is not None:
+        _check_objective(objective)
     problem = Problem(network)
     return metrics_of(problem, with_network_loads(problem, plan), objective or plan.objective)
 
@@ -107,9 +109,13 @@ def objective_for(algorithm: Algorithm, objective: str | None) -> str:
     """The objective that a run takes. UnsupportedError if the algorithm cannot."""
     if objective is None:
         return algorithm.objectives[0]
-    if objective not in OBJECTIVES:
-        raise InputError(f"no objective {objective!r}; choose from {', '.join(OBJECTIVES)}")
+    _check_objective(objective)
     if objective not in (*algorithm.objectives, "throughput"):
         offered = ", ".join(algorithm.objectives)
         raise UnsupportedError(f"{algorithm.name} optimises {offered}, not {objective}")
     return objective
+
+
+def _check_objective(objective: str) -> None:
+    if objective not in OBJECTIVES:
+        raise InputError(f"no objective {objective!r}; choose from {', '.join(OBJECTIVES)}")

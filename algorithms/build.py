@@ -22,13 +22,18 @@ def plan_from_assignment(
     bound: Bound | None = None,
     details: Mapping[str, Any] | None = None,
 ) -> Plan:
+    """The plan that puts each link on its index into `problem.channels`, or drops it for -1."""
+    return plan_from_rows(problem, rows_of(problem, assignment), bound, details)
+
+
+def rows_of(problem: Problem, assignment: Sequence[int] | Ints) -> tuple[Row, ...]:
     """One row for each link that is not DROPPED. A dropped link's load takes a detour."""
     rows = [
         Row(link.source, link.target, problem.channels[k])
         for link, k in zip(problem.network.links, np.asarray(assignment).tolist(), strict=True)
         if k != DROPPED
     ]
-    return plan_from_rows(problem, carry_loads(problem, rows), bound, details)
+    return carry_loads(problem, rows)
 
 
 def plan_from_rows(

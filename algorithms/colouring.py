@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
-from algorithms.feasible import first_assignment
+from algorithms.feasible import first_assignment, needed_links
 from algorithms.problem import DROPPED, Bools, Problem
 
 
@@ -69,22 +68,13 @@ class Palette:
         self.ends: list[list[int]] = problem.ends.tolist()
         self.load: list[float] = problem.load.tolist()
         self.room, self.allowed = rooms_of(problem), masks_of(problem.link_allows)
-        self.default: list[int] = first_assignment(problem).tolist()
-        self._drop_idle()
+        self.default: list[int] = needed_links(problem, first_assignment(problem)).tolist()
         self.links = [link for link, k in enumerate(self.default) if k != DROPPED]
         # Drawn, so that no channel is crowded more often than another.
         everywhere = np.flatnonzero(problem.link_allows[self.links].all(axis=0)).tolist()
         if everywhere:
             drawn = rng.choice(everywhere)
             self.default = [k if k == DROPPED else drawn for k in self.default]
-
-    def _drop_idle(self) -> None:
-        required = self.problem.required
-        joined = DisjointSet(range(len(self.room)))
-        for link in np.argsort(~required, kind="stable").tolist():
-            needed = self.default[link] != DROPPED and joined.merge(*self.ends[link])
-            if not needed and not required[link]:
-                self.default[link] = DROPPED
 
 
 class Colouring:

@@ -1,11 +1,12 @@
 """Sets of links that all conflict, and how many of them the channels can keep apart."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
+from scipy import sparse
 
 from algorithms.problem import Bools, Floats, Ints, Problem
-from inventory.channels import span
 
 
 def cliques_around(problem: Problem, link: int, eligible: Bools, weight: Floats) -> Iterator[Ints]:
@@ -24,10 +25,11 @@ def cliques_around(problem: Problem, link: int, eligible: Bools, weight: Floats)
 
 def separate_channels(problem: Problem, links: Ints) -> int:
     """The most channels that these links may use of which no two overlap."""
-    usable = np.flatnonzero(problem.link_allows[links].any(axis=0))
-    spans = (span(problem.channels[k], problem.network.width_mhz) for k in usable)
-    found = edge = 0
-    for high, low in sorted((high, low) for low, high in spans):
-        if low >= edge:
-            found, edge = found + 1, high
-    return found
+    return len(problem.orthogonal(np.asarray(problem.link_allows[links].any(axis=0))))
+
+
+def membership(sets: Collection[Sequence[int] | Ints], links: int) -> sparse.csr_array:
+    """Sets × links: 1 where the link is in the set."""
+    starts = np.cumsum([0, *map(len, sets)])
+    columns = np.fromiter(chain.from_iterable(sets), np.int64)
+    return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(sets), links))

@@ -65,6 +65,15 @@ def repair(problem: Problem, wanted: Sequence[int] | Ints) -> Ints:
     return assignment
 
 
+def needed_links(problem: Problem, assignment: Ints) -> Ints:
+    """Drop the idle links that do not hold the mesh together, as they only tie up radios."""
+    joined, needed = DisjointSet(range(len(problem.network.nodes))), problem.required.copy()
+    for link in np.argsort(~needed, kind="stable").tolist():
+        if assignment[link] != DROPPED:
+            needed[link] |= joined.merge(*problem.ends[link].tolist())
+    return np.where(needed, assignment, DROPPED)
+
+
 def take(
     problem: Problem, used: list[set[int]] | dict[int, set[int]], link: int, channel: int
 ) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from algorithms.plans import Plan, Row
-from algorithms.problem import DROPPED, Floats, Ints, Problem
+from algorithms.problem import DROPPED, Bools, Floats, Ints, Problem
 from inventory.channels import overlap
 
 
@@ -26,6 +26,11 @@ def around(problem: Problem, rows: Sequence[Row], amounts: Floats) -> Floats:
     np.add.at(on_channel, (links, columns), amounts)
     heard = on_channel @ overlaps
     return np.asarray((problem.conflicts @ heard + heard)[links, columns])
+
+
+def contended(problem: Problem, rows: Sequence[Row]) -> Bools:
+    """The rows that contend with another."""
+    return around(problem, rows, np.ones(len(rows))) > 1.5
 
 
 def outside_busy(problem: Problem, rows: Sequence[Row]) -> Floats:
@@ -57,11 +62,10 @@ def measure(problem: Problem, plan: Plan) -> dict[str, float]:
     rows, loads = plan.links, _loads(plan.links)
     loaded = loads > 0
     airtimes = row_airtimes(problem, rows)[loaded]
-    crowded = around(problem, rows, np.ones(len(rows))) > 1.5
     metrics = {
         "max_airtime": float(airtimes.max(initial=0.0)),
         "total_airtime": float(airtimes.sum()),
-        "interfered_load": float(loads[crowded].sum()),
+        "interfered_load": float(loads[contended(problem, rows)].sum()),
     }
     if plan.routed and loaded.any():
         busy = outside_busy(problem, rows)[loaded]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from inventory import Network, conflict_graph
-from inventory.channels import overlap
+from inventory.channels import overlap, span
 from inventory.conflicts import link_ends
 
 Floats = NDArray[np.float64]
@@ -40,6 +40,11 @@ class Problem:
     def conflicts(self) -> sparse.csr_array:
         """Links × links, without the diagonal."""
         return conflict_graph(self.network)
+
+    @cached_property
+    def rivals(self) -> sparse.csr_array:
+        """Links × links: the conflicts, and each link with itself."""
+        return sparse.csr_array(self.conflicts + sparse.eye_array(len(self.rate), dtype=bool))
 
     def conflicting(self, link: int) -> NDArray[np.int32]:
         graph = self.conflicts
@@ -98,6 +103,16 @@ class Problem:
             if node.busy:
                 at_node[i] = [node.busy.get(freq, 0.0) for freq in self.channels]
         return np.asarray(at_node[self.ends].max(axis=1))
+
+    def orthogonal(self, channels: Bools) -> list[int]:
+        """A largest choice of these channels in which no two overlap."""
+        width = self.network.width_mhz
+        spans = {k: span(self.channels[k], width) for k in np.flatnonzero(channels).tolist()}
+        chosen: list[int] = []
+        for k in sorted(spans, key=lambda k: spans[k][1]):
+            if not chosen or spans[k][0] >= spans[chosen[-1]][1]:
+                chosen.append(k)
+        return sorted(chosen)
 
     def match(self, node: int, channels: Iterable[int]) -> list[int | None] | None:
         """A channel for each of a node's radios that covers `channels`, or None if none does.

@@ -1,5 +1,5 @@
 """`tabu`: Subramanian, Gupta and Das, "Minimum-Interference Channel Assignment in Multi-Radio
-Wireless Mesh Networks".
+Wireless Mesh Networks". It follows the method as generally known, not checked against that text.
 
 A tabu search finds a Max-K-Cut of the conflict graph with no regard to radios. Channels are then
 merged at each node that has too many. Conflicts are weighted by traffic, which makes the uncut

@@ -26,8 +26,10 @@ def solve(problem: Problem, run: Run) -> Plan:
     """An iteration is 2,000 moves."""
     start = plan_from_assignment(problem, Palette(problem, random.Random(run.seed)).default)
     if not problem.load.any():
-        details = {"convergence": [{"step": 0, "best": 0.0, "bound": 0.0}], "explanation": []}
-        return replace(start, bound=Bound("delay", 0.0), details=details)
+        steps = _convergence([0.0], 0.0)
+        return replace(
+            start, bound=Bound("delay", 0.0), details={"convergence": steps, "explanation": []}
+        )
     mesh = SafeMesh(problem, run.seed)
     mesh.settle(_part(run, 1.0))
     safe = mesh.plan()

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from algorithms.conflict_sets import cliques_around, separate_channels
+from algorithms.conflict_sets import cliques_around, membership, separate_channels
 from algorithms.problem import Floats, Ints, Problem
 from algorithms.run import Run
 
@@ -65,11 +65,7 @@ def _groupings(problem: Problem, y: Floats, run: Run) -> Iterator[_Groups]:
 
 def _grouped(problem: Problem, groups: list[Ints], most: list[int], repeats: int) -> _Groups:
     channels = np.minimum([separate_channels(problem, links) for links in groups], most)
-    links, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
-    members = sparse.csr_array(
-        (np.ones(len(links)), links, starts), (len(groups), len(problem.rate))
-    )
-    return _Groups(members, np.maximum(channels, 1.0), repeats)
+    return _Groups(membership(groups, len(problem.rate)), np.maximum(channels, 1.0), repeats)
 
 
 def _distances(problem: Problem, length: Floats, run: Run) -> Floats:

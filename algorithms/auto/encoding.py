@@ -123,7 +123,7 @@ class Encoding:
         one, other = np.nonzero(np.triu(rules.too_close))
         formula.imply(on[:, one], on[:, other] ^ 1)
         allows, homes = rules.radio_allows[self.nodes], rules.radio_homes[self.nodes]
-        fitted = allows.any(axis=2)
+        fitted = np.asarray(allows.any(axis=2))
         formula.at_most(on, fitted.sum(axis=1))
         # Counting is enough for radios that are all alike. The others are matched to channels.
         narrower = fitted[..., None] & (allows != rules.node_allows[self.nodes, None])

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from algorithms.auto.rules import Rules
-from algorithms.problem import Floats, Ints
+from algorithms.problem import Bools, Floats, Ints
 
 Array = NDArray[Any]
 
@@ -93,7 +93,7 @@ def lay_out(rules: Rules, amounts: Floats, busy: Floats) -> tuple[Mesh, Ints]:
         rules.radio_allows[fitted],
         np.ascontiguousarray(rules.link_allows[order]),
         np.ascontiguousarray(busy[order]),
-        _overlapping(rules),
+        overlap_lists(rules.overlaps),
         rules.too_close,
     )
     return mesh, order
@@ -139,8 +139,8 @@ def _nodes(rules: Rules) -> Array:
     return nodes
 
 
-def _overlapping(rules: Rules) -> Ints:
-    table = np.full((len(rules.channels), len(rules.channels) + 1), -1, dtype=np.int64)
-    for k, row in enumerate(rules.overlaps):
+def overlap_lists(overlaps: Bools) -> Ints:
+    table = np.full((len(overlaps), len(overlaps) + 1), -1, dtype=np.int64)
+    for k, row in enumerate(overlaps):
         table[k, : row.sum()] = np.flatnonzero(row)
     return table

@@ -1,1 +1,2 @@
-"""Hua, Wei and Zheng, "Robust Channel Assignment for Link-level Resource Provision"."""
+"""Hua, Wei and Zheng, "Robust Channel Assignment for Link-level Resource Provision in
+Multi-Radio Multi-Channel Wireless Networks"."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from algorithms.conflict_sets import cliques_around, separate_channels
+from algorithms.conflict_sets import cliques_around, membership, separate_channels
 from algorithms.hua.demands import DB, FLOOR_DB
 from algorithms.hua.primal import SLACK, interior_point, max_min, shortfall
 from algorithms.hua.space import Space
@@ -66,6 +66,4 @@ def _pools(space: Space) -> tuple[sparse.csr_array, Floats]:
             members = np.searchsorted(space.links, clique)
             covered[members] += 1
             add(members, np.inf)
-    starts = np.cumsum([0, *map(len, pools)])
-    entries = np.ones(starts[-1]), np.concatenate(list(pools)), starts
-    return sparse.csr_array(entries, shape=(len(pools), len(space))), np.array([*pools.values()])
+    return membership(pools, len(space)), np.array([*pools.values()])

@@ -30,8 +30,7 @@ class Demands:
     def __init__(self, problem: Problem, rows: Sequence[Row], routed: bool = False) -> None:
         self.network, self.rows = problem.network, rows
         self.links = row_links(problem, rows)
-        own = sparse.eye_array(len(problem.rate), dtype=bool, format="csr")
-        self.conflicts = sparse.csr_array((problem.conflicts + own)[self.links][:, self.links])
+        self.conflicts = sparse.csr_array(problem.rivals[self.links][:, self.links])
         found = [(r, *way) for r, row in enumerate(rows) for way in self._ways(row, routed)]
         self.row: Ints = np.array([r for r, *_ in found], dtype=np.int64)
         self.ends = [(sender, receiver) for _, sender, receiver, _ in found]

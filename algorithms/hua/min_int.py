@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from algorithms.feasible import first_assignment
+from algorithms.feasible import first_assignment, needed_links
 from algorithms.hua.robust import HoppingOptions, leaving_time_to_report
 from algorithms.hua.signals import hears, power
-from algorithms.hua.space import Space, needed_links, with_idle_links
+from algorithms.hua.space import Space, with_idle_links
 from algorithms.plans import Plan
 from algorithms.problem import DROPPED, Ints, Problem
 from algorithms.run import Algorithm, Run

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 
-from algorithms.build import carry_loads, plan_from_assignment
+from algorithms.build import plan_from_assignment, rows_of
 from algorithms.errors import PlanningError
 from algorithms.feasible import channels_at, first_assignment, is_valid, take
 from algorithms.hua.demands import Demands
@@ -153,11 +152,7 @@ class Space:
     def _hopping_plan(self, choice: Choice, assignment: Ints) -> Plan:
         """A radio is listed on the channel of its first link."""
         problem, nodes = self.problem, self.problem.network.nodes
-        rows = [
-            Row(link.source, link.target, problem.channels[k])
-            for link, k in zip(problem.network.links, assignment.tolist(), strict=True)
-            if k != DROPPED
-        ]
+        rows = rows_of(problem, assignment)
         tuned = {n.id: {r.name: r.current if r.pinned else None for r in n.radios} for n in nodes}
         named: dict[str, dict[str, str]] = {}
         for node, uses in zip(nodes, self.at_node, strict=True):
@@ -165,16 +160,7 @@ class Space:
                 radio = node.radios[choice[plane, link]].name
                 tuned[node.id][radio] = tuned[node.id][radio] or problem.channels[choice[0, link]]
                 named.setdefault(node.id, {})[nodes[self.ends[link, 2 - plane]].id] = radio
-        return Plan(tuned, carry_loads(problem, rows), hopping=True, details={"link_radios": named})
-
-
-def needed_links(problem: Problem, assignment: Ints) -> Ints:
-    """Drop the idle links that do not hold the mesh together, as they only tie up radios."""
-    joined, needed = DisjointSet(range(len(problem.network.nodes))), problem.required.copy()
-    for link in np.argsort(~needed, kind="stable").tolist():
-        if assignment[link] != DROPPED:
-            needed[link] |= joined.merge(*problem.ends[link].tolist())
-    return np.where(needed, assignment, DROPPED)
+        return Plan(tuned, rows, hopping=True, details={"link_radios": named})
 
 
 def with_idle_links(problem: Problem, assignment: Ints) -> Ints:

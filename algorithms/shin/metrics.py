@@ -100,8 +100,7 @@ def _rates(problem: Problem, plan: Plan) -> Floats:
 def _contention(problem: Problem, plan: Plan) -> sparse.csr_array:
     """Rows × rows: I(e), which has e itself."""
     links = row_links(problem, plan.links)
-    near = (problem.conflicts + sparse.eye_array(len(problem.rate), dtype=bool)).tocsr()
-    one, other = near[links][:, links].nonzero()
+    one, other = problem.rivals[links][:, links].nonzero()
     k = np.array([problem.channel_index[row.freq_mhz] for row in plan.links])
     met = problem.overlaps[k[one], k[other]]
     return sparse.csr_array((met.astype(float), (one, other)), shape=(len(links),) * 2)

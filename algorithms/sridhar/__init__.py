@@ -1,1 +1,2 @@
-"""Sridhar, Guo and Jha, "Channel Assignment in Multi-Radio Wireless Mesh Networks"."""
+"""Sridhar, Guo and Jha, "Channel Assignment in Multi-Radio Wireless Mesh Networks: A
+Graph-Theoretic Approach"."""

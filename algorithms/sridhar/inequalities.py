@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from algorithms.conflict_sets import cliques_around, separate_channels
+from algorithms.conflict_sets import cliques_around, membership, separate_channels
 from algorithms.problem import Floats, Ints, Problem
 from algorithms.run import Run
 
@@ -40,8 +40,5 @@ def clean_link_limits(problem: Problem, run: Run) -> Inequalities:
             break
         for clique in cliques_around(problem, link, problem.required, problem.load):
             add(clique, len(clique))
-    starts = np.cumsum([0, *map(len, caps)])
-    columns = np.array([link for links in caps for link in links], dtype=np.int64)
-    shape = (len(caps), len(problem.load))
-    members = sparse.csr_array((np.ones(len(columns)), columns, starts), shape=shape)
+    members = membership(caps, len(problem.load))
     return Inequalities(members, np.array(list(caps.values()), dtype=float))

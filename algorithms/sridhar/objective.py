@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from algorithms.build import plan_from_assignment
-from algorithms.metrics import around
+from algorithms.metrics import contended
 from algorithms.plans import Bound, Plan
 from algorithms.problem import DROPPED, Bools, Ints, Problem
 
@@ -33,9 +34,8 @@ def interfered_load(problem: Problem, assignment: Sequence[int] | Ints) -> float
 def interfered_load_by_channel(problem: Problem, plan: Plan) -> dict[int, float]:
     """Any plan's interfered load on each channel, in MHz (Fig. 9)."""
     totals = dict.fromkeys(problem.channels, 0.0)
-    contenders = around(problem, plan.links, np.ones(len(plan.links)))
-    for row, count in zip(plan.links, contenders, strict=True):
-        totals[row.freq_mhz] += row.load_mbps if count > 1.5 else 0.0
+    for row in compress(plan.links, contended(problem, plan.links)):
+        totals[row.freq_mhz] += row.load_mbps
     return totals
 
 

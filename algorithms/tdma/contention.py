@@ -47,8 +47,7 @@ def contention_graph(
         return sparse.csr_array((0, 0), dtype=bool)
     links = row_links(problem, rows)
     channel = np.array([problem.channel_index[row.freq_mhz] for row in rows])
-    own = sparse.eye_array(len(problem.rate), dtype=bool, format="csr")
-    near = sparse.coo_array((problem.conflicts + own)[links][:, links])
+    near = sparse.coo_array(problem.rivals[links][:, links])
     uses = [((r.source, a), (r.target, b)) for r, (a, b) in zip(rows, radios, strict=True)]
     near.data = problem.overlaps[channel[near.row], channel[near.col]]
     graph = sparse.csr_array(near.tocsr() + _sharing(uses))

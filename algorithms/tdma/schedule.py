@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.metrics import around
+from algorithms.metrics import contended
 from algorithms.plans import Plan, Row
 from algorithms.problem import Problem
 
@@ -88,7 +88,7 @@ def schedule_faults(problem: Problem, plan: Plan, schedule: Schedule) -> Iterato
         for (node, radio), count in uses.items():
             if count > 1:
                 yield f"slot {slot} uses {node} {radio} {count} times"
-        for r in np.flatnonzero(around(problem, rows, np.ones(len(rows))) > 1.5):
+        for r in np.flatnonzero(contended(problem, rows)):
             yield f"slot {slot} has a conflict at link {rows[r].source}–{rows[r].target}"
 
 

@@ -6,8 +6,8 @@ from itertools import islice, takewhile
 
 import networkx as nx
 import numpy as np
-from scipy import sparse
 
+from algorithms.conflict_sets import membership
 from algorithms.problem import Bools, Floats, Ints
 from algorithms.throughput.lp import Limits, least_peak
 from algorithms.throughput.routing import Seconds
@@ -49,9 +49,7 @@ def clique_bound(traffic: Traffic, seconds: Seconds = lambda: math.inf) -> float
         cliques = _overfull(traffic, airtime, channels, seconds)
         if not cliques:
             break
-        starts = np.cumsum([0, *map(len, cliques)])
-        entries = (np.ones(starts[-1]), np.concatenate(cliques), starts)
-        sums = sparse.csr_array(entries, shape=(len(cliques), len(airtime)))
+        sums = membership(cliques, len(airtime))
         limits += Limits(sums, np.array([channels.of(clique) for clique in cliques], dtype=float))
     return bound
 

@@ -8,7 +8,6 @@ from scipy.sparse.csgraph import connected_components
 
 from algorithms.errors import UnsupportedError
 from algorithms.problem import Bools, Floats, Ints, Problem
-from inventory.channels import span
 
 # A channel that outsiders fill is a last resort, not a division by zero.
 _LEAST_FREE = 1e-4
@@ -44,11 +43,6 @@ class Traffic(Problem):
         return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
 
     @cached_property
-    def rivals(self) -> sparse.csr_array:
-        """Links × links: the conflicts, and each link with itself."""
-        return sparse.csr_array(self.conflicts + sparse.eye_array(len(self.rate), dtype=bool))
-
-    @cached_property
     def outflow(self) -> sparse.csc_array:
         """Nodes × links: 1 at a link's source and -1 at its target."""
         count = len(self.rate)
@@ -59,15 +53,6 @@ class Traffic(Problem):
     def free(self) -> Floats:
         """Links × channels: the share of time that outsiders leave."""
         return np.maximum(1 - self.busy, _LEAST_FREE)
-
-    def orthogonal(self, channels: Bools) -> list[int]:
-        """A largest choice of these channels in which no two overlap."""
-        width = self.network.width_mhz
-        chosen: list[int] = []
-        for k in sorted(np.flatnonzero(channels), key=lambda k: span(self.channels[k], width)[1]):
-            if not self.overlaps[k, chosen].any():
-                chosen.append(int(k))
-        return sorted(chosen)
 
     def heard(self, flow: Floats) -> Floats:
         """Links × channels: Int(e, i) of Alicherry, Bhatia and Li, equation (6)."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from algorithms.auto.layout import Array, bitsets, record
+from algorithms.auto.layout import Array, bitsets, overlap_lists, record
 from algorithms.problem import Bools, Ints
 from algorithms.throughput.traffic import Traffic
 
@@ -78,16 +78,13 @@ def lay_out(traffic: Traffic, palette: Ints) -> Graph:
     nodes["gateway"], nodes["demand"] = traffic.gateway, traffic.demand
     lengths = sparse.coo_array((1 / traffic.rate, tuple(traffic.ends.T)), shape=(len(nodes),) * 2)
     nodes["distance"] = dijkstra(lengths, False, np.flatnonzero(traffic.gateway), min_only=True)
-    overlapping = np.full((len(palette), len(palette) + 1), -1, dtype=np.int64)
-    for k, row in enumerate(traffic.overlaps[np.ix_(palette, palette)]):
-        overlapping[k, : row.sum()] = np.flatnonzero(row)
     return Graph(
         links,
         words,
         nodes,
         np.argsort(traffic.ends.ravel(), kind="stable") // 2,
         np.array([limit for own in limits for limit in own], dtype=LIMIT),
-        overlapping,
+        overlap_lists(traffic.overlaps[np.ix_(palette, palette)]),
         np.flatnonzero(traffic.demand),
     )
 
