@@ -32,7 +32,7 @@ HEADINGS = ("Plan", "`max_airtime`", "Delivery", "Worst flow", "Delay, ms", "Hig
 
 
 def with_gateways(network: Network) -> Network:
-    """`rcl` plans only for demands. A tenth of the routers are gateways, and a third send 1 Mb/s."""
+    """`rcl` needs demands. A tenth of the routers are gateways, and a third send 1 Mb/s."""
     if any(node.gateway for node in network.nodes):
         return network
     count = len(network.nodes)
