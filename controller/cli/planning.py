@@ -1,6 +1,7 @@
 """plan, check and algorithms."""
 
-from typing import Annotated
+from types import NoneType, UnionType
+from typing import Annotated, Literal, Union, get_args, get_origin
 
 import typer
 
@@ -82,11 +83,25 @@ def check(
 def algorithms() -> None:
     """List the algorithms with their objectives and options."""
     from algorithms.registry import algorithm_names, get_algorithm
+    from inventory import InputError
 
     for name in algorithm_names():
-        found = get_algorithm(name)
+        try:
+            found = get_algorithm(name)
+        except InputError as error:  # one broken plugin must not hide the others
+            note(f"warning: {error}")
+            continue
         say(f"{name}: {found.summary}", f"  objectives: {', '.join(found.objectives)}")
         for key, field in found.options.model_fields.items():
-            kind = field.annotation
-            label = kind.__name__ if isinstance(kind, type) else str(kind).replace("typing.", "")
-            say(f"  -O {key}={field.default} ({label}) {field.description or ''}")
+            setting = key if field.default is None else f"{key}={field.default}"
+            say(f"  -O {setting} ({_type_name(field.annotation)}) {field.description or ''}")
+
+
+def _type_name(kind: object) -> str:
+    """What a user may write for an option: `int`, or `proportional or max-min`."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        return _type_name(parts[0])
+    if origin in (Union, UnionType, Literal):
+        return " or ".join(_type_name(part) for part in parts if part is not NoneType)
+    return getattr(kind, "__name__", str(kind))

@@ -1,0 +1,43 @@
+"""`plan`, `check` and `algorithms` as a user runs them."""
+
+import json
+import signal
+import subprocess
+import sys
+
+from algorithms import faults, plan_from_json, solve
+from inventory import write_network
+from inventory.generators import generate
+from tests.networks import mesh
+
+
+def test_options_are_listed_with_types_that_a_user_can_read(meshtune):
+    listed = meshtune("algorithms").stdout
+    assert "-O control_channel (int) " in listed
+    assert "-O fairness=proportional (proportional or max-min) " in listed
+    assert "-O loss=0.0 (float) " in listed
+
+
+def test_check_refuses_an_unknown_objective(meshtune, tmp_path):
+    write_network(mesh("a-b:1"), tmp_path / "network.json")
+    meshtune("plan", "network.json", "-a", "single", "-o", "plan.json")
+    refused = meshtune("check", "network.json", "plan.json", "--objective", "dealy", status=2)
+    assert "no objective 'dealy'" in refused.stderr
+
+
+def test_ctrl_c_gives_the_best_plan_so_far(tmp_path):
+    network = generate("loaded", nodes=400)
+    write_network(network, tmp_path / "network.json")
+    command = [sys.executable, "-m", "controller", "plan", "network.json", "--time-limit", "600"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
+        try:
+            assert any(line.startswith("worst airtime") for line in process.stderr)
+            process.send_signal(signal.SIGINT)
+            output, _ = process.communicate(timeout=200)
+        finally:
+            process.kill()
+    assert process.returncode == 0
+    plan = plan_from_json(json.loads(output))
+    assert faults(network, plan) == []
+    assert plan.metrics["max_airtime"] < solve(network, "single").metrics["max_airtime"]
