@@ -19,7 +19,8 @@ PARTS = ("airtime", "papers", "throughput", "scale", "replanning", "command")
 def report(parts: list[str], networks: Path, quick: bool) -> tuple[list[str], bool]:
     """Lines of Markdown, and whether every target of these parts is met."""
     seconds = 2.0 if quick else 10.0
-    solve(generate("loaded", nodes=11))  # compiles, so that nothing below pays for it
+    for objective in ("airtime", "delay"):  # compiles, so that no timing below includes it
+        solve(generate("loaded", nodes=11), objective=objective, iterations=1)
     table = _table(parts, networks, seconds, quick)
     lines = [*table.markdown(), ""] if table.columns else []
     verdicts, met = list(table.verdicts()), True

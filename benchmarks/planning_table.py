@@ -1,8 +1,10 @@
 """`auto`, every other algorithm and CP-SAT on the same networks, and what that shows."""
 
 import sys
+import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing import get_context
@@ -36,7 +38,7 @@ PAPERS = {
     "margin": ("hua-11",),
 }
 _CP_SAT_TIME = 6
-_UNSEEN_SEED = 100
+_SEED = 100
 
 
 @dataclass
@@ -47,6 +49,7 @@ class Table:
     time_limit: float
     columns: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)
     plans: dict[tuple[str, str, str], Plan | None] = field(default_factory=dict)
+    seconds: dict[tuple[str, str, str], float] = field(default_factory=dict)
 
     def fill(self, name: str, objective: str) -> None:
         """Any plan has an airtime, so there every algorithm takes part, on its own objective."""
@@ -70,9 +73,9 @@ class Table:
         together = [job for job in waiting if job not in alone]
         attempt = partial(_attempt, network, self.time_limit)
         with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
-            plans = [*pool.map(attempt, together), *map(attempt, alone)]
-        for job, plan in zip(together + alone, plans, strict=True):
-            self.plans[name, *job] = plan
+            results = [*pool.map(attempt, together), *map(attempt, alone)]
+        for job, result in zip(together + alone, results, strict=True):
+            self.plans[name, *job], self.seconds[name, *job] = result
 
     def markdown(self) -> list[str]:
         rows = [["", *(f"{name}, {objective}" for name, objective in self.columns)]]
@@ -109,6 +112,13 @@ class Table:
                 f"({value:.4f}; `{rival}` {column[rival]:.4f})",
                 sign * (value - column[rival]) <= 1e-9 * abs(value),
             )
+        if ours := {run: taken for run, taken in self.seconds.items() if run[1] != CP_SAT.name}:
+            name, algorithm, _ = slowest = max(ours, key=ours.__getitem__)
+            yield (
+                f"every algorithm ends within 2 s of its time limit "
+                f"(the slowest is `{algorithm}` on {name}, {ours[slowest]:.1f} s)",
+                ours[slowest] <= self.time_limit + 2,
+            )
 
     def _plan(self, name: str, algorithm: str, objective: str) -> Plan:
         plan = self.plans[name, algorithm, objective]
@@ -128,14 +138,14 @@ class Table:
         if name in TO_REACH:
             return read_network(self.folder / f"{name}.json")
         kind, _, nodes = name.rpartition("-")
-        return generate(kind, _UNSEEN_SEED, nodes=int(nodes))
+        return generate(kind, _SEED, nodes=int(nodes))
 
 
-def _attempt(network: Network, seconds: float, job: tuple[str, str]) -> Plan | None:
-    algorithm, objective = job
-    try:
-        if algorithm == CP_SAT.name:
-            return solve(network, CP_SAT, time_limit=seconds * _CP_SAT_TIME)
-        return solve(network, algorithm, objective=objective, time_limit=seconds)
-    except UnsupportedError:
-        return None
+def _attempt(network: Network, seconds: float, job: tuple[str, str]) -> tuple[Plan | None, float]:
+    """The plan, if the algorithm takes the network, and the seconds that it took."""
+    (name, objective), plan = job, None
+    algorithm, share = (CP_SAT, _CP_SAT_TIME) if name == CP_SAT.name else (get_algorithm(name), 1)
+    began = time.monotonic()
+    with suppress(UnsupportedError):
+        plan = solve(network, algorithm, objective=objective, time_limit=seconds * share)
+    return plan, time.monotonic() - began

@@ -26,6 +26,7 @@ ALTERNATION = {
 }
 ALGORITHMS = ("single", "common", "greedy", "rcl", "auto")
 RADIOS = (1, 2, 3, 4)
+_SEED = 100
 _ROUNDING = 1e-6
 
 
@@ -43,9 +44,8 @@ def report(networks: Path = NETWORKS, time_limit: float = 10.0) -> tuple[list[st
     results = {
         name: _compare(read_network(networks / f"{name}.json"), time_limit) for name in ALTERNATION
     }
-    # Topologies that the search was not tuned on.
     ladders = {
-        f"{kind}, seed 100": _by_radios(generate(kind, 100), time_limit)
+        f"{kind}, seed {_SEED}": _by_radios(generate(kind, _SEED), time_limit)
         for kind in ("alicherry-grid", "alicherry-random")
     }
     verdicts = _verdicts(results, ladders)
@@ -87,12 +87,14 @@ def _verdicts(results: dict[str, _Result], ladders: dict[str, list[float]]) -> d
     floors = sum(r.mbps["auto"] >= ALTERNATION[n] - _ROUNDING for n, r in results.items())
     of_bound = mean(r.mbps["auto"] / r.bound for r in results.values())
     of_rcl = mean(r.mbps["auto"] / r.mbps["rcl"] for r in results.values())
+    behind = sum(r.mbps["auto"] < r.mbps["rcl"] - _ROUNDING for r in results.values())
     falls = sum(b < a - _ROUNDING for ladder in ladders.values() for a, b in pairwise(ladder))
     slowest = max(r.rcl_seconds for r in results.values())
     return {
         f"`auto` meets the alternation on all four networks ({floors})": floors == len(results),
         f"`auto` averages 80% of the clique bound ({of_bound:.1%})": of_bound >= 0.8,
         f"`auto` averages 1.5 times `rcl` ({of_rcl:.2f})": of_rcl >= 1.5,
+        f"`auto` is no worse than `rcl` on any network (worse on {behind})": behind == 0,
         f"more radios never give less ({falls} steps down)": falls == 0,
         f"`rcl` solves each network in under 30 s (at most {slowest:.1f} s)": slowest < 30,
     }
