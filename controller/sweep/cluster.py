@@ -24,7 +24,8 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     with _connect(distributed, address) as client:
         if not client.nthreads():
             note(f"{address} has no workers yet; waiting for one")
-        waiting, sent, finishing = iter(jobs), {}, distributed.as_completed(loop=client.loop)
+        waiting, finishing = iter(jobs), distributed.as_completed(loop=client.loop)
+        sent: dict[str, Job] = {}
         try:
             while True:
                 for job in islice(waiting, _SUBMITTED - len(sent)):
