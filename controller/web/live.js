@@ -39,7 +39,9 @@ function tile([what, value, remark, warning]) {
 }
 
 function timeline({ decisions, changes }) {
-  const rows = changes.map(({ time, state, number, kind, reason }) => {
+  // The service's own changes are told by its decisions already.
+  const told = new Set(decisions.map((decision) => decision.reason));
+  const rows = changes.filter(({ reason }) => !told.has(reason)).map(({ time, state, number, kind, reason }) => {
     return { time, action: state, reason: `change ${number}, ${kind}${reason && ": "}${reason}` };
   });
   return [...decisions, ...rows].sort((a, b) => a.time - b.time).reverse();

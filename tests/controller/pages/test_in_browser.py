@@ -107,8 +107,10 @@ def test_the_live_page(page, tmp_path, routers):
             trace.append([seen(name, *radios.values()), frame])
         reason = "<script>alert(1)</script> is overloaded"
         trace.append([Decision(time=now, action="apply", reason=reason).note()])
+        record(files[1], plan.radios, reason=reason, time=now - 30)  # the same event: one row
         record(files[1], {**plan.radios, "<script>": {"radio0": 2412}}, time=now - 20)
-        until(page, lambda: len(texts(page, "#decisions tr")) == 2)
+        until(page, lambda: "change 2" in "".join(texts(page, "#decisions td")))
+        assert len(texts(page, "#decisions tr")) == 2
 
         assert_sound(page, url)
         assert reason in texts(page, "#decisions td")
