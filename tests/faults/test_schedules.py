@@ -30,7 +30,7 @@ def test_all_routers_end_reachable_and_on_the_journals_plan(batch, record_proper
         times.append(seconds)
         decided |= {change.state for change in world.journal.changes(100)}
     assert decided == {"confirmed", "reverted"}
-    record_property("slowest_recovery_s", max(times))
+    record_property("recovery_s", times)
 
 
 def test_routers_are_stranded_when_the_rescue_is_taken_out(monkeypatch):
