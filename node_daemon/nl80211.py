@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import struct
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ from node_daemon.records import Channel
 _CONTROL_FAMILY, _GET_FAMILY = 0x10, 3
 _MONITOR, _IBSS_JOINED = 6, 2
 _WIDTH_CODES = {20: 1, 40: 2, 80: 3, 160: 5, 5: 6, 10: 7}
+# All but ht_opmode, which follows the peers, and which Linux gives wider than it takes.
+_MESH_SETTINGS = {kind: (str(kind), "") for kind in range(64) if kind != 22}
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,16 @@ class Nl80211:
         return [Survey(**entry) for entry in entries if "freq" in entry]
 
     def mesh_config(self, ifindex: int) -> bytes:
-        return bytes(self.call(Command.GET_MESH_CONFIG, ifindex=ifindex)[0]["mesh_config"])
+        """The settings, in a form that a join accepts.
+
+        Linux lists the interface's index first, under the number of a timeout that follows. A join
+        refuses that if the index is above 255 or the host big-endian, so only the last one stays.
+        """
+        listed = bytes(self.call(Command.GET_MESH_CONFIG, ifindex=ifindex)[0]["mesh_config"])
+        return b"".join(
+            struct.pack("HH", 4 + len(value), int(kind)) + value + bytes(-len(value) % 4)
+            for kind, value in numbers(listed, _MESH_SETTINGS).items()
+        )
 
     def joined_cell(self, ifindex: int) -> dict[str, Any] | None:
         """BSSID, beacon interval and elements of the IBSS that an interface is in."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import struct
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 _ERROR, _DONE, _ACK, _DUMP, _MULTI = 2, 3, 0x4, 0x300, 0x2
 # Takes a request's type, flags and body; gives the bodies of its replies or raises OSError.
@@ -37,14 +37,16 @@ class Codec:
         return b"" if value is None else self.attr(kind, self.pack(code, int(value)))
 
     def attrs(self, data: bytes) -> dict[int, bytes]:
-        found, at = {}, 0
+        return dict(self.each_attr(data))
+
+    def each_attr(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        at = 0
         while at + 4 <= len(data):
             length, kind = self.unpack("HH", data[at:])
             if not 4 <= length <= len(data) - at:
                 raise refusal(errno.EINVAL)
-            found[kind & 0x3FFF] = data[at + 4 : at + length]
+            yield kind & 0x3FFF, data[at + 4 : at + length]
             at += length + 3 & ~3
-        return found
 
     def u32(self, attrs: dict[int, bytes], kind: int) -> int | None:
         return self.unpack("I", attrs[kind])[0] if kind in attrs else None

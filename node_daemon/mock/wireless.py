@@ -18,7 +18,7 @@ _CONTROL, _FAMILY = 0x10, 0x1C
 _WIPHY, _IFINDEX, _IFNAME, _IFTYPE, _MAC, _BEACON, _DTIM = 1, 3, 4, 5, 6, 12, 13
 _MESH_ID, _PLINK_ACTION, _MESH_CONFIG, _BASIC_RATES, _FREQ, _SSID = 24, 25, 35, 36, 38, 52
 _MULTICAST, _WIDTH, _CENTRE, _SPLIT, _HANDLE_DFS = 107, 159, 160, 174, 191
-_MESH_TTL, _AUTO_OPEN, _PLINK_TIMEOUT, _BLOCKED = 6, 7, 28, 6
+_HOLDING_TIMEOUT, _MESH_TTL, _AUTO_OPEN, _PLINK_TIMEOUT, _BLOCKED = 3, 6, 7, 28, 6
 Attrs = dict[int, bytes]
 Replies = Iterable[bytes] | None
 
@@ -111,21 +111,31 @@ class Wireless:
         return [dumps.survey(self._c, entry) for entry in entries]
 
     def _get_mesh_config(self, attrs: Attrs) -> Replies:
-        join = self._interface(attrs, "mesh").join
+        own = self._interface(attrs, "mesh")
         defaults = {
+            _HOLDING_TIMEOUT: self._c.pack("H", 100),
             _MESH_TTL: b"\37",
             _AUTO_OPEN: b"\1",
             MESH_FORWARDING: b"\1",
             _PLINK_TIMEOUT: self._c.pack("I", 1800),
         }
-        config = defaults | (join.mesh_config if join else {})
-        return [self._c.attr(_MESH_CONFIG, *(self._c.attr(*item) for item in config.items()))]
+        config = defaults | (own.join.mesh_config if own.join else {})
+        # Linux puts the interface's index inside the nest, where its number means a timeout.
+        items = [(_IFINDEX, self._c.pack("I", own.index)), *config.items()]
+        return [self._c.attr(_MESH_CONFIG, *(self._c.attr(*item) for item in items))]
+
+    def _mesh_settings(self, attrs: Attrs) -> Attrs:
+        given = list(self._c.each_attr(attrs.get(_MESH_CONFIG, b"")))
+        for kind, value in given:
+            if kind == _HOLDING_TIMEOUT and not 1 <= self._c.unpack("H", value)[0] <= 255:
+                raise refusal(errno.ERANGE)
+        return dict(given)
 
     def _set_mesh_config(self, attrs: Attrs) -> Replies:
         join = self._interface(attrs, "mesh").join
         if join is None:
             raise refusal(errno.ENOLINK)
-        join.mesh_config |= self._c.attrs(attrs.get(_MESH_CONFIG, b""))
+        join.mesh_config |= self._mesh_settings(attrs)
         return None
 
     def _set_channel(self, attrs: Attrs, if_not_settable: int) -> Replies:
@@ -165,7 +175,7 @@ class Wireless:
         join.bssid = (
             attrs.get(_MAC, b"\2" + dumps.mac_bytes(own.mac)[1:]) if mode == "ibss" else b""
         )
-        join.mesh_config = c.attrs(attrs.get(_MESH_CONFIG, b""))
+        join.mesh_config = self._mesh_settings(attrs)
         self._kernel.set_join(own, join)
         return None
 
