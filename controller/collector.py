@@ -135,7 +135,6 @@ class Collector:
         all_known = len(self._statuses) == len(self._routers)
         complete = True
         peered = {router_at(peer.mac) for radio in sample.radios for peer in radio.peers or ()}
-        settled = sample.steady and all(radio.peers is not None for radio in sample.radios)
         for radio in sample.radios:
             complete &= radio.peers is not None
             for peer in radio.peers or ():
@@ -149,7 +148,8 @@ class Collector:
                 channels.append(events.ChannelSample(freq_mhz=radio.freq_mhz, **shares))
             for mac, counts in radio.heard.items():
                 if sender := router_at(mac):
-                    rss = Rss.of(dict(counts))
+                    rss, linked = Rss.of(dict(counts)), sender in peered
+                    sure = linked or _had_the_chance(sample, radio, self._statuses[sender], mac)
                     yield events.Heard(
                         time=time,
                         router=name,
@@ -157,7 +157,7 @@ class Collector:
                         freq_mhz=radio.freq_mhz,
                         mean_dbm=round(rss.mean_dbm, 2),
                         histogram=dict(rss.histogram),
-                        linked=sender in peered if settled else None,
+                        linked=linked if sure else None,
                     )
         yield events.Sample(
             time=time,
@@ -170,6 +170,19 @@ class Collector:
             run=backlog.run,
             sequence=sample.sequence,
         )
+
+
+def _had_the_chance(
+    sample: records.Sample, radio: records.RadioSample, sender: records.Status, mac: str
+) -> bool:
+    """To peer: the radio kept another link for the whole frame, and the sender has not left."""
+    return (
+        all(each.peers is not None for each in sample.radios)
+        and any(peer.tx_mbps is not None for peer in radio.peers or ())
+        and any(
+            r.mac == mac and r.channel and r.channel[0] == radio.freq_mhz for r in sender.radios
+        )
+    )
 
 
 def _gap(

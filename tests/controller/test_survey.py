@@ -120,3 +120,23 @@ def test_report_11_links_of_radios_that_share_an_address_are_not_merged():
     network = estimate(lab.trace.events())
     loads = [round(network.link(name, "r2").total_load_mbps, 1) for name in ("r1", "r3")]
     assert loads == [1.0, 3.0]
+
+
+def test_routers_that_hear_each_other_and_do_not_peer_have_no_link():
+    """Weak frames are lost, which lifts the mean of a marginal pair over the threshold."""
+    marginal = Rss(-83.0, {-95: 10, -79: 30})
+    heard = {ends: Rss(-60) for a in "ac" for ends in ((a, "b"), ("b", a))}
+    lab = Surveyed(Site(("a", "b", "c"), heard | {("a", "c"): marginal, ("c", "a"): marginal}))
+    lab.fleet().run(lab.procedure())
+    network = estimate(lab.trace.events())
+    assert network.rss["a", "c"].mean_dbm == -79
+    assert [link.pair for link in network.links] == [("a", "b"), ("b", "c")]
+
+
+def test_routers_that_left_each_others_channels_still_have_a_link():
+    lab = Surveyed(Site.at({"a": (0, 0), "b": (30, 0), "c": (0, 30)}), (5180, 5200, 5220, 5240))
+    lab.fleet().run(lab.procedure())
+    lab.move("a", 5180, 5220)
+    lab.move("b", 5240, 5200)
+    lab.fleet().run(lab.collector.collect(2.0, flush=True))
+    assert ("a", "b") in estimate(lab.trace.events()).link_index
