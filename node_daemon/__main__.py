@@ -7,6 +7,7 @@ import selectors
 import signal
 import sys
 import time
+from collections.abc import Callable
 
 from node_daemon.config import Config
 from node_daemon.daemon import Daemon
@@ -19,7 +20,7 @@ from node_daemon.storage import StateFile
 _TICK_S = 0.1
 
 
-def main(arguments: list[str], version: str = "") -> int:
+def main(arguments: list[str], version: str = "", on_bug: Callable[[], None] = lambda: None) -> int:
     if len(arguments) != 2:
         print(__doc__, file=sys.stderr)
         return 2
@@ -38,10 +39,22 @@ def main(arguments: list[str], version: str = "") -> int:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: stops.append(received))
     logging.info("meshtune daemon %s listening on 127.0.0.1:%d", version, config.port)
+    bugs: set[type[Exception]] = set()
+
+    def survive(work: Callable[[], None]) -> None:
+        """Each restart would start the wait for a hunt again, so a bug must not end the daemon."""
+        try:
+            work()
+        except Exception as bug:
+            if type(bug) not in bugs:
+                bugs.add(type(bug))
+                logging.exception("carrying on after a bug")
+                on_bug()
+
     while not stops:
-        daemon.tick(time.monotonic())
+        survive(lambda: daemon.tick(time.monotonic()))
         for key, _ in selector.select(_TICK_S):
-            key.data()
+            survive(key.data)
     daemon.close()
     return 0
 

@@ -50,7 +50,8 @@ class ChangeMachine:
         self._move: tuple[float, Tuning] | None = None
         self._deadline = self._hunt_at = math.inf
         self._tries: list[Tuning] = []
-        self._swept = now
+        self._swept = self._forget_at = now
+        self._seen: Tuning = {}
         self._confirmed = self._settled
         self._before = self._home
         self._go(self._home, now)
@@ -58,6 +59,7 @@ class ChangeMachine:
     def stage(self, fence: Fence, setup: Setup, base: int, actual: Tuning, now: float) -> None:
         """Store a change that follows change `base`. Nothing is retuned yet."""
         self._admit(fence)
+        actual = self._held(actual, setup)
         setup = replace(setup, channels=actual | setup.channels)
         pending = self.stored.pending
         if pending == setup and self.phase != "steady":
@@ -71,6 +73,7 @@ class ChangeMachine:
         home = replace(self.stored.settled or Setup(0), channels=self._home | actual | ours)
         self._store(Stored(fence, setup.number, home, setup))
         self._before = self._target = home.channels | actual
+        self._owed = {radio: at for radio, at in self._owed.items() if radio in self._target}
         self.phase, self._move, self._deadline = "staged", None, now + self._timing.lost_s
 
     def switch(self, fence: Fence, number: int, delay: float, trial: float, now: float) -> None:
@@ -99,7 +102,7 @@ class ChangeMachine:
             known = (
                 old.pending.channels if old.pending and old.pending.number == setup.number else {}
             )
-            settled = replace(setup, channels=actual | known | setup.channels)
+            settled = replace(setup, channels=self._held(actual, setup) | known | setup.channels)
             target = settled.channels
         self._store(Stored(fence, through, settled, None))
         self._confirmed = self._settled
@@ -113,12 +116,13 @@ class ChangeMachine:
 
     def hear(self, radio: str, hello: Hello, now: float) -> None:
         in_touch, pending = self.touch.hear(radio, hello, now), self.stored.pending
+        leaving = radio in self._owed and self._target[radio][0] != hello.freq_mhz
         if pending and self._confirmed < hello.confirmed == pending.number:
             # Hearsay is enough to follow the others, though not to store the change.
             self._confirmed = pending.number
             self.phase, self._move, self._deadline = "steady", None, math.inf
             self._go(pending.channels, now)
-        elif in_touch and self.phase == "hunting":
+        elif in_touch and self.phase == "hunting" and not leaving:
             self.phase = "steady"
             if not (pending and self._target == pending.channels) and radio in self._target:
                 self._go(self._home | {radio: self._target[radio]}, now)
@@ -130,6 +134,10 @@ class ChangeMachine:
 
     def tick(self, now: float, actual: Tuning, allowed: Mapping[str, Sequence[int]]) -> Tuning:
         """Advance to `now`, and return the radios to retune. `allowed` is where they may hunt."""
+        # An owner can take seconds to move a radio, which meanwhile hears its old neighbours.
+        for radio, _ in self._seen.items() - actual.items():
+            self.touch.moved(radio)
+        self._seen = dict(actual)
         if self._move and now >= self._move[0]:
             self._go(self._move[1], now)
             self._move = None
@@ -140,7 +148,8 @@ class ChangeMachine:
             self._hunt(now, allowed)
         if self._owed:
             return self._retunes(now, actual)
-        if self.at_rest and self.stored.settled and not self._settled:
+        if self.at_rest and self.stored.settled and not self._settled and now >= self._forget_at:
+            self._forget_at = now + self._timing.retry_s
             self._store(replace(self.stored, settled=None))
             self._target = {}
         return {}
@@ -185,6 +194,11 @@ class ChangeMachine:
     @property
     def _home(self) -> Tuning:
         return self.stored.settled.channels if self.stored.settled else {}
+
+    def _held(self, actual: Tuning, setup: Setup) -> Tuning:
+        """A pinned radio stays the operator's, unless a change put it where it is."""
+        ours = self._home.keys() | setup.channels.keys()
+        return {r: c for r, c in actual.items() if r in ours or setup.search.get(r) != ()}
 
     def _admit(self, fence: Fence) -> None:
         held = self.stored.fence

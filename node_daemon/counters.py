@@ -37,7 +37,7 @@ def busy_shares(before: Survey | None, now: Survey | None) -> tuple[float | None
         return None, None
     share = min(busy / active, 1.0)
     rx, tx = _delta(before.rx, now.rx), _delta(before.tx, now.tx)
-    if rx is None or tx is None:
+    if rx is None or tx is None or max(rx, tx) > active * _SLACK:
         return round(share, 4), None
     return round(share, 4), round(max(share - (rx + tx) / active, 0.0), 4)
 

@@ -47,7 +47,7 @@ class Daemon:
         self._probes: dict[str, int] = {}
         self._unkept: set[str] = set(stored.settled.channels if stored.settled else ())
         self._disturbed, self._phase, self._complaint = False, "steady", ""
-        self._beat_at = self._sample_at = self._rules_at = -math.inf
+        self._beat_at = self._sample_at = self._rules_at = self._keep_at = -math.inf
         self._rss_at = now + min(config.rss_s, 3 * config.sample_s)
 
     def handle(self, request: Request, now: float) -> object:
@@ -78,7 +78,10 @@ class Daemon:
         )
 
     def tick(self, now: float) -> None:
-        """No failure of the kernel or the disk may end the daemon, or skip a revert."""
+        """No failure of the kernel or the disk may end the daemon, or skip a revert.
+
+        Any other exception is a bug, and is raised once every step has had its turn.
+        """
         self._run((self._listen, self._beat, self._retune, self._probe, self._sample), now)
 
     def switch(self, now: float) -> None:
@@ -87,6 +90,7 @@ class Daemon:
             self._run((self._retune,), now)
 
     def _run(self, steps: Iterable[Callable[[float], None]], now: float) -> None:
+        bugs = []
         for step in steps:
             try:
                 step(now)
@@ -94,6 +98,10 @@ class Daemon:
                 if str(error) != self._complaint:
                     log.warning("%s failed: %s", step.__name__.strip("_"), error)
                 self._complaint = str(error)
+            except Exception as bug:
+                bugs.append(bug)
+        if bugs:
+            raise bugs[0]
 
     def close(self) -> None:
         """Without hellos nothing would lift a block, so steering ends with the daemon."""
@@ -152,15 +160,18 @@ class Daemon:
         if machine.phase != self._phase:
             log.info("%s, on change %d", machine.phase, machine.progress(now).settled)
         self._phase = machine.phase
-        self._disturbed |= bool(due) or machine.phase in ("trial", "hunting")
+        self._disturbed |= machine.phase in ("trial", "hunting")
         if due:
             self._unkept |= due.keys()
             for name, channel in due.items():
-                self.radios.retune(name, channel)
+                self._disturbed |= self.radios.retune(name, channel)
             self._beat_at = now  # read back, and say hello, on the next turn
-        while self._unkept and machine.at_rest:
-            if radio := self.radios.get(self._unkept.pop()):
-                radio.owner.keep()
+        if self._unkept and machine.at_rest and now >= self._keep_at:
+            self._keep_at = now + self._config.timing.retry_s  # holds only if one fails
+            for radio in self.radios:
+                if radio.name in self._unkept:
+                    radio.owner.keep()
+            self._unkept, self._keep_at = set(), now
 
     def _probe(self, now: float) -> None:
         for name, left in list(self._probes.items()):
@@ -178,7 +189,8 @@ class Daemon:
         with_rss = now >= self._rss_at
         if with_rss:
             self._rss_at = now + self._config.rss_s
-        self._sampler.take(now, not self._disturbed, with_rss)
+        # A frame with no radio in it would read as a router whose links are all idle.
+        self._sampler.take(now, any(self.radios) and not self._disturbed, with_rss)
         self._disturbed = False
         if with_rss or any(radio.fixed and not radio.shared_with for radio in self.radios):
             self._look()

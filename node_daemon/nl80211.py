@@ -84,7 +84,11 @@ class Nl80211:
             if flags == DUMP:
                 return []  # a kernel without its wireless modules has no radios
             raise
-        return [attributes(m) for m in self._netlink.request(message, family, flags)]
+        try:
+            return [attributes(m) for m in self._netlink.request(message, family, flags)]
+        except FileNotFoundError:
+            self._family = None  # reloaded modules get a new number
+            raise
 
     def phys(self) -> dict[int, Phy]:
         """Only a split dump has the regulatory flags. It spreads a band over many messages."""

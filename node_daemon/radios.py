@@ -21,6 +21,7 @@ from node_daemon.rtnetlink import Rtnetlink
 
 MONITOR_PREFIX = "mtmon"
 _DETACHED = "its interface was remade, and is not back in its bridge or in batman-adv"
+_CANNOT_LISTEN = "cannot listen"
 log = logging.getLogger(__name__)
 FindOwner = Callable[[Interface, Nl80211], Owner]
 
@@ -41,6 +42,8 @@ class Radio:
         self.problem: str | None = None
         # Set from a retune until the interface is seen back in its bridge or batman-adv.
         self.awaits_master = False
+        # Set from a retune until the interface is next read.
+        self.unread = False
         self.name = owner.name or phy.name
         self.describe(phy)
 
@@ -106,7 +109,8 @@ class Radios:
 
     @property
     def tuning(self) -> Tuning:
-        return {radio.name: channel for radio in self if (channel := radio.channel)}
+        """Where radios are known to be. A stale reading could pass for a finished revert."""
+        return {r.name: channel for r in self if (channel := r.channel) and not r.unread}
 
     @property
     def memberships(self) -> dict[str, Membership]:
@@ -132,14 +136,18 @@ class Radios:
                 radio.address = addresses.get(radio.interface.index)
                 radio.membership = learn(radio.membership, radio.interface, self.nl, radio.capture)
 
-    def retune(self, name: str, channel: Channel) -> None:
+    def retune(self, name: str, channel: Channel) -> bool:
+        """Returns whether the radio may have been disturbed."""
         radio = self.get(name)
         if radio is None:
-            return  # it may appear later, and the retune is asked for again
+            return False  # it may appear later, and the retune is asked for again
         log.info("retuning %s to %d MHz, %d wide", name, *channel)
         try:
             if radio.shared_with:
                 raise OSError(errno.EBUSY, radio.fixed)
+            if radio.problem and self._barred(radio, channel):
+                raise OSError(errno.EINVAL, "the regulatory rules bar it")
+            radio.unread = True
             if radio.interface and self.rtnl.has_master(radio.interface.index):
                 radio.awaits_master = True
             radio.owner.retune(radio.interface, channel, radio.membership)
@@ -147,6 +155,7 @@ class Radios:
         except OSError as error:
             radio.problem = f"retuning to {channel[0]} MHz failed: {error.strerror or error}"
             log.warning("%s: %s", name, radio.problem)
+        return radio.unread
 
     def close(self) -> None:
         """Take our monitors away. The channels stay."""
@@ -157,6 +166,14 @@ class Radios:
             radio.close_ports()
         self.nl.close()
         self.rtnl.close()
+
+    def _barred(self, radio: Radio, channel: Channel) -> bool:
+        """Each join that is refused would cost the peers on the channel that still works."""
+        if radio.owner.kind != Bare.kind:
+            return False  # wpa_supplicant may be able to go back to a radar channel
+        with contextlib.suppress(OSError):
+            self._read_phys()
+        return channel[0] not in radio.allowed["20"]
 
     def _read_phys(self) -> None:
         self._phys = self.nl.phys()
@@ -182,7 +199,7 @@ class Radios:
         radio = self._radios.get(phy.index) or (own and self._add(phy, own))
         if not radio:
             return
-        before, radio.interface = radio.interface, own
+        before, radio.interface, radio.unread = radio.interface, own, False
         if (before and before.channel) != radio.channel:
             radio.capture.forget()
         if before and (own is None or own.index != before.index):
@@ -219,7 +236,10 @@ class Radios:
                 self.rtnl.set_up(monitor.index)
                 radio.monitor = self._host.monitor(name)
         except OSError as error:
-            radio.problem = f"cannot listen: {error.strerror or error}"
+            radio.problem = f"{_CANNOT_LISTEN}: {error.strerror or error}"
+        else:
+            if radio.problem and radio.problem.startswith(_CANNOT_LISTEN):
+                radio.problem = None
 
     def _carries_traffic(self, radio: Radio, own: Interface) -> bool:
         """Hellos go below the bridge, so they would vouch for a link that carries nothing."""

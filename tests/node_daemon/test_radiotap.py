@@ -42,7 +42,7 @@ def test_the_combined_signal_is_read_and_not_a_chain(header, signal, chains, mcs
     assert signal_of(whole) == (signal and (ADDRESS, signal))
 
 
-def test_extra_present_words_are_not_data():
+def test_report_10_extra_present_words_are_not_data():
     header = "00002000ae4000a0200800a02008000000029e09a000a2002b00000000000001"
     read = parse_header(bytes.fromhex(header))
     assert (read.freq_mhz, read.signal_dbm, read.rate_mbps) == (2462, -94, 1)

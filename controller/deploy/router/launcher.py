@@ -21,12 +21,17 @@ def run(arguments: list[str]) -> int:
     try:
         from node_daemon.__main__ import main
 
-        status = main(arguments, VERSION)
+        status = main(arguments, VERSION, mark_failed)
     finally:
-        if status and FAILED:
-            with contextlib.suppress(OSError):
-                open(FAILED, "w").close()
+        if status:
+            mark_failed()
     return status
+
+
+def mark_failed() -> None:
+    if FAILED:
+        with contextlib.suppress(OSError):
+            open(FAILED, "w").close()
 
 
 def wait(path: str, seconds: float) -> int:
