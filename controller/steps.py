@@ -3,7 +3,7 @@
 A Fleet runs them against real daemons, and the fault suite against a hostile network.
 """
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -60,7 +60,7 @@ class Interrupted(OperationError):
         super().__init__("interrupted")
 
 
-def look(names: Mapping[str, object] | list[str], pause_s: float = 0.0) -> Procedure[Answer]:
+def look(names: Iterable[str], pause_s: float = 0.0) -> Procedure[Answer]:
     return (yield Ask(dict.fromkeys(names, GetStatus()), pause_s))
 
 
@@ -70,18 +70,20 @@ def insist(
     until: float,
     pause_s: float,
     at: float | None = None,
+    each: bool = False,
 ) -> Procedure[Answer]:
-    """Ask again those that do not answer, until time is up or one refuses."""
+    """Ask again those that do not answer, until time is up or one refuses.
+
+    With `each`, a refusal ends the asking only for that router.
+    """
     statuses: dict[str, Status] = {}
+    refusals: dict[str, Failure] = {}
     waiting, pause = dict(requests), 0.0
     while True:
         answer = yield Ask(waiting, pause, max(until - now - pause, pause_s), at)
         statuses |= answer.statuses
-        waiting, pause, now = (
-            {name: requests[name] for name in answer.failures},
-            pause_s,
-            answer.now,
-        )
-        refused = any(failure.refused for failure in answer.failures.values())
-        if not waiting or refused or now + pause_s >= until:
-            return Answer(now, answer.wall, statuses, answer.failures)
+        refusals |= {name: failure for name, failure in answer.failures.items() if failure.refused}
+        waiting = {name: requests[name] for name in answer.failures if name not in refusals}
+        pause, now = pause_s, answer.now
+        if not waiting or (refusals and not each) or now + pause_s >= until:
+            return Answer(now, answer.wall, statuses, {**refusals, **answer.failures})

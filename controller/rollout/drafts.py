@@ -189,7 +189,7 @@ def _draft(
             links.update(meeting(statuses, after, old.router, old.peer))
     absent = {name: _absent_setup(name, last) for name in routers if name not in statuses}
     problems += splits(statuses, before, links)
-    problems += _strandings(testbed, absent, after, last)
+    problems += _strandings(testbed, absent, statuses, after)
     addresses = {name: router.address for name, router in routers.items()}
     by_router: dict[str, list[Hop]] = {name: [] for name in statuses}
     for hop in sorted(links):
@@ -260,7 +260,7 @@ def _absent_setup(name: str, last: Change | None) -> Setup:
 
 
 def _strandings(
-    testbed: Testbed, absent: Mapping[str, Setup], after: Mapping[str, Tuning], last: Change | None
+    testbed: Testbed, absent: Mapping[str, Setup], statuses: Statuses, after: Mapping[str, Tuning]
 ) -> Iterator[str]:
     """A router that is away must be able to find the mesh when it returns."""
     in_use = {freq for tuning in after.values() for freq, _ in tuning.values()}
@@ -272,7 +272,10 @@ def _strandings(
                 f"{name} does not answer and has never taken a plan, so it would not look for"
                 " the mesh; bring it back, or take it out of the testbed file"
             )
-        elif any(setup.search.values()) and not any(in_use & {*s} for s in setup.search.values()):
+        elif not any(setup.search.values()):
+            if any(after[other] != status.tuning for other, status in statuses.items()):
+                yield f"{name} does not answer, and has no radio free to look for the mesh"
+        elif not any(in_use.intersection(freqs) for freqs in setup.search.values()):
             yield f"{name} does not answer, and could use none of the channels when it returns"
 
 

@@ -1,6 +1,7 @@
 """Brings the routers into line with the journal, after a crash on either side."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from controller.errors import OperationError
 from controller.rollout.drafts import search
@@ -20,12 +21,14 @@ def prepare(testbed: Testbed, journal: Journal, pace: Pace) -> Procedure[Answer]
     """Finish or undo whatever was begun, and return how the routers then stand."""
     names = [router.name for router in testbed.routers]
     answer = yield from look(names)
-    if (yield from reconcile(journal, answer.statuses, pace)):
+    if (yield from reconcile(testbed, journal, answer.statuses, pace)):
         answer = yield from look(names)
     return answer
 
 
-def reconcile(journal: Journal, statuses: Mapping[str, Status], pace: Pace) -> Procedure[list[str]]:
+def reconcile(
+    testbed: Testbed, journal: Journal, statuses: Mapping[str, Status], pace: Pace
+) -> Procedure[list[str]]:
     """Tell the routers that are behind what was decided. Returns those that were told."""
     fence, highest = journal.fence, journal.highest
     for name, status in statuses.items():
@@ -37,10 +40,13 @@ def reconcile(journal: Journal, statuses: Mapping[str, Status], pace: Pace) -> P
             )
     if begun := journal.last("pending"):
         journal.decide(begun.number, "reverted", "the controller stopped before it decided")
-    names = out_of_line(journal.last("confirmed"), statuses)
+    standing = journal.last("confirmed")
+    names = out_of_line(standing, statuses)
     if not names:
         return []
-    _, untold = yield from tell(journal, names, pace)
+    # A router that was new or absent has no limits in the journal, and would hunt on any radio.
+    setups = {n: replace(truth(standing, n), search=search(testbed, statuses[n])) for n in names}
+    _, untold = yield from tell(journal, setups, pace)
     return [name for name in names if name not in untold]
 
 

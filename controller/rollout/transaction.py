@@ -64,8 +64,9 @@ def transact(
     start = yield Ask()
     number, standing = journal.highest + 1, journal.last("confirmed")
     setups = {n: replace(s, number=number) for n, s in {**draft.setups, **draft.absent}.items()}
-    about = (draft.kind, "pending", draft.reason, setups, draft.plan, draft.undo)
-    change = Change(number, start.wall, *about)  # type: ignore[arg-type]
+    change = Change(
+        number, start.wall, draft.kind, "pending", draft.reason, setups, draft.plan, draft.undo
+    )
     journal.record(change)
     interrupted = False
     try:
@@ -82,7 +83,8 @@ def transact(
         journal.decide(number, "reverted", "; ".join(problems[:3]))
     standing = journal.last("confirmed")
     confirmed = standing is not None and standing.number == number
-    telling = partial(tell, journal, list(draft.setups), pace, together=not confirmed)
+    truths = {name: truth(standing, name) for name in draft.setups}
+    telling = partial(tell, journal, truths, pace, together=not confirmed)
     try:
         answer, untold = yield from telling()
     except Interrupted:
@@ -93,17 +95,17 @@ def transact(
 
 
 def tell(
-    journal: Journal, names: list[str], pace: Pace, together: bool = True
+    journal: Journal, setups: Mapping[str, Setup], pace: Pace, together: bool = True
 ) -> Procedure[tuple[Answer, list[str]]]:
-    """Send the journal's truth and read back. Returns also the routers that did not take it.
+    """Send each router its `truth` and read back. Returns also the routers that did not take it.
 
     If routers may move, they do so `together`, so that none cuts off another that is yet to hear.
     """
-    fence, through, standing = journal.fence, journal.highest, journal.last("confirmed")
-    requests: dict[str, Request] = {n: Settle(fence, truth(standing, n), through) for n in names}
+    fence, through = journal.fence, journal.highest
+    requests: dict[str, Request] = {n: Settle(fence, setup, through) for n, setup in setups.items()}
     now = (yield Ask()).now
     at = now + pace.delay_s if together else None
-    told = yield from insist(requests, now, now + pace.telling_s, pace.poll_s, at)
+    told = yield from insist(requests, now, now + pace.telling_s, pace.poll_s, at, each=True)
     moving = yield Ask(pause_s=max((at or now) - told.now, 0.0))
     answer = yield from await_arrival(list(told.statuses), moving.now + pace.telling_s, pace)
     return answer, sorted(told.failures)
@@ -171,7 +173,7 @@ def _faults(draft: Draft, number: int, statuses: Mapping[str, Status]) -> Iterat
         setup = draft.setups[name]
         if status.progress.pending != number or status.progress.phase != "trial":
             yield f"{name} is not trying the change; it may have restarted"
-        elif not status.progress.arrived and not setup.channels:
+        elif not status.progress.arrived and setup.channels.items() <= status.tuning.items():
             yield f"{name} has not switched yet"
         for radio_name, (freq, width) in setup.channels.items():
             radio = radio_of(status, radio_name)

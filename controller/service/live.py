@@ -122,8 +122,9 @@ class Service:
 
     def _reconcile(self, answer: Answer) -> None:
         if self._journal:
-            pace = Pace.of(self._fleet.testbed)
-            self._fleet.run(reconcile(self._journal, answer.statuses, pace), self._stop)
+            testbed = self._fleet.testbed
+            work = reconcile(testbed, self._journal, answer.statuses, Pace.of(testbed))
+            self._fleet.run(work, self._stop)
 
     def _carry_out(self, decision: Decision) -> Result:
         testbed, journal = self._fleet.testbed, self._journal

@@ -1,6 +1,7 @@
 """Real daemons on mock kernels, managed over a chain of links: r1 is wired, and r4 the far end."""
 
 import errno
+import math
 import shutil
 import sqlite3
 import threading
@@ -18,8 +19,11 @@ from controller.rollout.journal import Journal
 from controller.rollout.transaction import Pace
 from controller.sim.site import Site
 from controller.sim.virtual import Virtual
+from inventory.testbed import RadioSettings
 from node_daemon.messages import Command
 from node_daemon.mock.devices import Join
+from node_daemon.owners.bare import Bare
+from node_daemon.protocol import encode_reply
 
 START = {f"r{n}": [5180, 5200] for n in range(1, 5)}
 CHAIN = {"r1": [5220, None], "r2": [5220, 5240], "r3": [5745, 5240], "r4": [5745, None]}
@@ -284,3 +288,73 @@ def test_a_journal_of_format_1_still_opens_and_rolls_back(lab, tmp_path):
     assert lab.channels() == ON_CHAIN
     assert lab.roll_back().confirmed
     assert lab.channels() == START
+
+
+def test_hellos_heard_while_a_slow_owner_is_still_on_the_old_channel_confirm_nothing(
+    lab, monkeypatch
+):
+    """netifd takes seconds to move a radio. Here no link works on the new channel."""
+    retune, sleep, moves = Bare.retune, lab.sleep, []
+    monkeypatch.setattr(Bare, "retune", lambda *move: moves.append((lab.now() + 2, move)))
+
+    def with_netifd(seconds, _=None):
+        for _ in range(math.ceil(seconds / 0.25)):
+            sleep(0.25)
+            while moves and moves[0][0] <= lab.now():
+                retune(*moves.pop(0)[1])
+
+    air, broadcast = lab.simulation.air, lab.simulation.air.broadcast
+    air.broadcast = lambda via, payload: via.join.freq == 5220 or broadcast(via, payload)
+    lab.sleep = with_netifd
+    unpinged = tuple(router.model_copy(update={"address": None}) for router in lab.testbed.routers)
+    lab.testbed = lab.testbed.model_copy(update={"routers": unpinged})
+    moved = plan({name: [5220, 5200] for name in START}, [(a, b, 5220) for a, b, _ in LINKS])
+    lab.reverts(moved, "do not hear each other")
+
+
+def test_one_router_that_cannot_store_the_decision_does_not_keep_it_from_the_rest(lab):
+    exchange, lost = lab.exchange, ["r3"] * 3
+
+    def unlucky(name, line):
+        if b'"settle"' in line and name == "r2":
+            return encode_reply(error="No space left on device")
+        if b'"settle"' in line and name in lost:
+            raise ConnectionError(lost.pop())
+        return exchange(name, line)
+
+    lab.exchange = unlucky
+    outcome = lab.apply(plan())
+    assert (outcome.confirmed, outcome.untold) == (True, ["r2"])
+
+
+def pin(lab, name, *radios):
+    settings = tuple(RadioSettings(name=radio, pinned=True) for radio in radios)
+    routers = tuple(
+        router.model_copy(update={"radios": settings}) if router.name == name else router
+        for router in lab.testbed.routers
+    )
+    lab.testbed = lab.testbed.model_copy(update={"routers": routers})
+
+
+def test_a_router_that_cannot_hunt_is_not_left_behind(lab):
+    pin(lab, "r4", "radio0", "radio1")
+    assert lab.apply(plan(START, [(a, b, 5180) for a, b, _ in LINKS])).confirmed
+    lab.simulation.power_off("r4")
+    without = plan({name: CHAIN[name] for name in ("r1", "r2", "r3")}, LINKS[:2])
+    lab.refuses(without, "r4 does not answer, and has no radio free to look for the mesh")
+
+
+def test_a_router_that_no_change_names_still_hunts_within_the_testbeds_limits(lab):
+    pin(lab, "r4", "radio1")
+    lab.simulation.power_off("r4")
+    lab.fleet().run(recovery.take_over(lab.testbed, lab.journal))
+    lab.simulation.power_on("r4")
+    lab.sleep(3)
+    lab.recover()
+    lab.simulation.power_off("r3")
+    visited = set()
+    for _ in range(25):
+        lab.sleep(1)
+        visited.add(tuple(lab.channels()["r4"]))
+    assert {pinned for _, pinned in visited} == {5200}
+    assert {5180} < {free for free, _ in visited} <= set(lab.testbed.channels)
