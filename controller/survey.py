@@ -52,7 +52,7 @@ def survey(
     if not surveyed:
         raise OperationError("\n".join(["no two routers share a channel", *problems]))
     yield from collector.collect()
-    return problems
+    return list(dict.fromkeys(problems))
 
 
 def common_channel(
@@ -97,14 +97,21 @@ class _Probing:
         self._missed += answer.problems
         present = [name for name, status in answer.statuses.items() if status.progress.arrived]
         self._missed += [f"{n}: did not retune" for n in answer.statuses if n not in present]
-        renewed = yield from self._renew(number, list(answer.statuses))
+        names = list(answer.statuses)
+        renewed = yield from self._renew(number, names)
         yield from self._collector.collect(flush=True)
         for name in (name for name in present if name in self._radios):
             answer = yield from self._probe(name)
             self._missed += answer.problems
             if answer.now > renewed.now + self._pace.trial_s / 4:
-                renewed = yield from self._renew(number, list(renewed.statuses))
-        yield from self._collector.collect(self._pace.poll_s, flush=True)
+                renewed = yield from self._renew(number, names)
+        # What a radio heard is dropped when it goes back, and would pass for silence.
+        last = (yield from self._collector.collect(self._pace.poll_s, flush=True)).answer
+        for name in present:
+            if name in last.failures:
+                self._missed.append(f"{name}: {last.failures[name].reason}")
+            elif last.statuses[name].progress.phase != "trial":
+                self._missed.append(f"{name}: left the survey before its end")
         return []
 
     def _probe(self, name: str) -> Procedure[Answer]:
@@ -116,6 +123,5 @@ class _Probing:
 
     def _renew(self, number: int, names: list[str]) -> Procedure[Answer]:
         """Trials are kept short and renewed, so that a dead controller costs one at most."""
-        return (
-            yield Ask(dict.fromkeys(names, Switch(self._journal.fence, number, self._pace.trial_s)))
-        )
+        renewal = Switch(self._journal.fence, number, self._pace.trial_s)
+        return (yield Ask(dict.fromkeys(names, renewal), within_s=self._pace.trial_s / 4))

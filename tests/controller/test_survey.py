@@ -140,3 +140,38 @@ def test_routers_that_left_each_others_channels_still_have_a_link():
     lab.move("b", 5240, 5200)
     lab.fleet().run(lab.collector.collect(2.0, flush=True))
     assert ("a", "b") in estimate(lab.trace.events()).link_index
+
+
+def losing(lab, router, marker, nth):
+    """Lose the requests to a router that hold `marker`, where `nth` accepts their count."""
+    exchange, seen = lab.exchange, []
+
+    def lossy(name, line):
+        if name == router and marker in line:
+            seen.append(line)
+            if nth(len(seen)):
+                raise ConnectionError("lost")
+        return exchange(name, line)
+
+    lab.exchange = lossy
+
+
+@pytest.mark.parametrize(("lost", "complete"), [(range(2, 4), True), (range(2, 99), False)])
+def test_a_router_that_leaves_a_long_survey_early_is_named(lost, complete):
+    lab = Surveyed(Site.chain(7), radios=1)
+    lab.testbed = lab.testbed.model_copy(
+        update={"rollout": lab.testbed.rollout.model_copy(update={"confirm_s": 12.0})}
+    )
+    lab.move("r3", 5220)
+    losing(lab, "r3", b'"switch"', lambda n: n in lost)
+    problems = lab.fleet().run(lab.procedure())
+    assert problems == ([] if complete else ["r3: left the survey before its end"])
+    if complete:
+        assert sum(estimate(lab.trace.events()).rss["r4", "r3"].histogram.values()) >= 100
+
+
+def test_signals_that_were_not_fetched_before_the_radio_went_back_are_missed_aloud():
+    lab = Surveyed(radios=1)
+    lab.move("r3", 5220)
+    losing(lab, "r3", b'"flush":true', lambda n: n > 1)
+    assert lab.fleet().run(lab.procedure()) == ["r3: lost"]
