@@ -38,8 +38,8 @@ Fields = dict[str, Any]
 def csv_lines(events: Iterable[Event]) -> Iterator[str]:
     yield csv_text(COLUMNS, ())
     for event in events:
-        first, *rest = ([row.get(column) for column in COLUMNS] for row in _rows(event))
-        yield csv_text(first, rest)
+        rows = ([row.get(column) for column in COLUMNS] for row in _rows(event))
+        yield csv_text((), rows).removeprefix("\n")
 
 
 def _rows(event: Event) -> Iterator[Fields]:

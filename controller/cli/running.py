@@ -161,6 +161,7 @@ def replay(
     outage: Annotated[
         str, typer.Option(metavar="DURATION", help="How long a change takes a link down.")
     ] = "3s",
+    html: common.Html = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Make the service's decisions over a trace. Settings default to those of its last run."""
@@ -170,6 +171,7 @@ def replay(
     from controller.service import summary, times
     from controller.service.search import search
 
+    common.check_outputs(html)
     outage_s = times.seconds_of(outage)
     names = dict.fromkeys(name.strip() for text in algorithms or () for name in text.split(","))
     with traces.opened(trace_file) as trace:
@@ -190,3 +192,7 @@ def replay(
         common.emit_json(summary.replay_json(result, outage_s))
     else:
         summary.show_replay(result, outage_s)
+    if html:
+        from controller.report.page import write_report
+
+        write_report(summary.replay_report(f"Replay of {trace_file.name}", result, outage_s), html)

@@ -38,7 +38,10 @@ class Switch:
 
 @dataclass
 class History:
+    """`plan` is how the channels stood at the last point."""
+
     name: str
+    plan: Plan | None = None
     points: list[Point] = field(default_factory=list)
     switches: list[Switch] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
@@ -70,6 +73,7 @@ class Lane:
     def measure(self, network: Network, time: float, seconds: float) -> None:
         present = self.planner.layout.present(network, self._estimator.by_channel)
         airtime = score(network, present)["max_airtime"] if network.loaded else 0.0
+        self.history.plan = present
         self.history.points.append(Point(time, seconds, round(airtime, 6)))
 
     def _enter(self, entry: Entry) -> None:
@@ -191,10 +195,11 @@ def assumed_start(network: Network) -> Plan | None:
 
 
 def _essence(decision: Decision | None) -> object:
+    """Without the wording, which a later release may change."""
     if decision is None:
         return None
     plan = plan_from_json(decision.plan) if decision.plan else None
-    return decision.model_dump(exclude={"plan"}), plan and (plan.radios, plan.links)
+    return decision.model_dump(exclude={"plan", "reason"}), plan and (plan.radios, plan.links)
 
 
 def _switch(time: float, before: Plan, after: Plan) -> Switch:

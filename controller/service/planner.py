@@ -200,7 +200,8 @@ class Planner:
             airtime_after=round(after, 6),
             gain=round(share, 6),
         )
-        words = f"airtime {question.airtime:.2f} to {after:.2f}, a gain of {share:.0%}"
+        # Rounded down, so that a gain under the threshold never reads as equal to it.
+        words = f"airtime {question.airtime:.2f} to {after:.2f}, a gain of {int(share * 100)}%"
         words += f" in {objective}" * (objective != "airtime")
         if parted:
             words = f"{_some(parted)} must rejoin the mesh; {words}"

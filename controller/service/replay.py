@@ -20,7 +20,7 @@ from controller.service.lanes import (
 from controller.service.memory import Start
 from controller.service.policy import Policy
 from controller.service.search import search
-from inventory import InputError
+from inventory import InputError, Network
 from inventory.network import Link
 from measurement.estimate import DEFAULT_FRAMES, Estimator, as_load
 from measurement.events import Event, Note, RouterSeen, Sample, Tick
@@ -35,12 +35,14 @@ _PEEK = 2000
 class Replay:
     """`same` counts the decisions that came out as recorded, and is None if none were checked.
 
-    Each of `differences` is the recorded decision and the replayed one.
+    Each of `differences` is the recorded decision and the replayed one. `network` is the mesh at
+    the last point.
     """
 
     start: float
     end: float
     histories: list[History]
+    network: Network
     simulated: bool = False
     remarks: list[str] = field(default_factory=list)
     same: int | None = None
@@ -159,7 +161,7 @@ class _Player:
         shown = [unchanged, *[recorded] * (report_recorded or differs), *others]
         histories = [lane.history for lane in shown]
         simulated = self.estimator.settings.simulated
-        return Replay(self._start, self._end, histories, simulated, self._remarks)
+        return Replay(self._start, self._end, histories, self._network, simulated, self._remarks)
 
     def _feed(self, event: Event) -> None:
         if isinstance(event, Sample) and self._start <= event.time <= self._end:
@@ -204,6 +206,7 @@ class _Player:
             self._assume_channels()
             network = self.estimator.network(self.estimator.names - self._sent.keys())
             network = replace(network, links=tuple(map(self._loaded, network.links)))
+            self._network = network
             for lane in self._lanes:
                 lane.measure(network, self._now, round(self._now - self._since, 3))
             self._sent.clear()

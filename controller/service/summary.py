@@ -11,6 +11,7 @@ from controller.service.times import duration, stamp
 from controller.terminal import say, table
 
 if TYPE_CHECKING:
+    from controller.report.content import Report
     from controller.service.lanes import History, Point
     from controller.service.replay import Replay
 
@@ -86,9 +87,8 @@ def replay_json(replay: "Replay", outage_s: float) -> dict[str, Any]:
 
 
 def show_replay(replay: "Replay", outage_s: float) -> None:
-    histories, air = replay.histories, " of simulated air" * replay.simulated
-    length = duration(replay.end - replay.start)
-    say(f"{length}{air}, from {stamp(replay.start)} to {stamp(replay.end)}", *replay.remarks, "")
+    histories = replay.histories
+    say(_extent(replay), *replay.remarks, "")
     for history in histories:
         if history.entries:
             say(*_decisions(history), "")
@@ -104,6 +104,27 @@ def show_replay(replay: "Replay", outage_s: float) -> None:
         for pair in replay.differences[:_LINES]:
             old, new = (line_of(entry) if entry else "nothing" for entry in pair)
             say(f"  recorded: {old}", f"  replayed: {new}")
+
+
+def replay_report(title: str, replay: "Replay", outage_s: float) -> "Report":
+    """The decisions and last channels of the history with the least mean airtime."""
+    from controller.report.content import Report
+
+    best = min(replay.histories[1:], key=lambda history: _mean(history.points))
+    assert best.plan
+    notes = [f"{_extent(replay)}.", *replay.remarks]
+    for history in replay.histories:
+        figures = (
+            f"{_TOTALS[key]} {value:.3g}" for key, value in totals(history, outage_s).items()
+        )
+        notes.append(f"{history.name}: {', '.join(figures)}.")
+    notes.append(f"The figures show {best.name}, with the channels and the load at the end.")
+    return Report(title, replay.network, best.plan, decisions=best.entries, notes=notes)
+
+
+def _extent(replay: "Replay") -> str:
+    length, air = duration(replay.end - replay.start), " of simulated air" * replay.simulated
+    return f"{length}{air}, from {stamp(replay.start)} to {stamp(replay.end)}"
 
 
 def _decisions(history: "History") -> Iterator[str]:
