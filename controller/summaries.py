@@ -1,6 +1,12 @@
 """A plan or a schedule in a few lines."""
 
-from algorithms import Plan, Schedule
+from __future__ import annotations
+
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from algorithms import Plan, Schedule
 
 
 def plan_summary(plan: Plan) -> list[str]:
@@ -25,3 +31,9 @@ def schedule_summary(schedule: Schedule) -> list[str]:
         f"{schedule.frame_slots} slots of {schedule.slot_ms:g} ms, {served:.1%} of demand served",
         f"proven bound for this frame: {bound} ({verdict})",
     ]
+
+
+def stretches(slots: tuple[int, ...]) -> list[tuple[int, int]]:
+    """The first and last of each run of consecutive slots."""
+    runs = (list(run) for _, run in groupby(enumerate(slots), lambda at: at[1] - at[0]))
+    return [(run[0][1], run[-1][1]) for run in runs]

@@ -64,10 +64,23 @@ def main() -> None:
         status = _status_for(error)
         if status is None or os.environ.get("MESHTUNE_DEBUG"):
             raise
-        named = isinstance(error, OSError) and error.filename
-        text = f"{error.filename}: {error.strerror}" if named else str(error)  # type: ignore[attr-defined]
-        note(*f"error: {text}".split("\n"))
+        note(*f"error: {_described(error)}".split("\n"))
+        _drop_unwritable_output()
         sys.exit(status)
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try to write it again at exit, complain, and change the status to 120."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _status_for(error: Exception) -> int | None:

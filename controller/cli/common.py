@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
 import signal
-import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -91,22 +91,46 @@ def load_network(path: Path) -> Network:
 
 def load_plan(path: Path) -> Plan:
     from algorithms import plan_from_json
+    from inventory import InputError
     from inventory.files import read_json
 
-    return plan_from_json(read_json(path), path)
+    data = read_json(path)
+    if isinstance(data, dict) and "radios" not in data:
+        for key, what in (("nodes", "network"), ("slots", "schedule")):
+            if key in data:
+                raise InputError(f"this is a {what}, not a plan", path)
+    return plan_from_json(data, path)
 
 
-def check_outputs(*files: Path | None, folder: Path | None = None) -> None:
+def check_outputs(
+    *files: Path | None, folder: Path | None = None, inputs: Sequence[Path] = ()
+) -> None:
     """Refuse a place that cannot take a result now, not after a long search."""
     from inventory import InputError
 
+    taken = list(map(_identity, inputs))
     for path in filter(None, files):
         if path.is_dir():
             raise InputError("is a folder; name a file", path)
-        if not path.parent.is_dir():
+        if path.exists() and not path.is_file():
+            continue  # a pipe or a device, which is written to and not replaced
+        parent = Path(os.path.realpath(path)).parent
+        if not parent.is_dir():
             raise InputError("its folder does not exist", path)
+        if not all(os.access(place, os.W_OK) for place in (parent, path) if place.exists()):
+            raise InputError("it or its folder cannot be written to", path)
+        if _identity(path) in taken:
+            raise InputError("this command reads or writes it already; name another file", path)
+        taken.append(_identity(path))
     if folder and any(part.exists() and not part.is_dir() for part in (folder, *folder.parents)):
         raise InputError("is not a folder", folder)
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of one file."""
+    if not path.exists():
+        return os.path.realpath(path)
+    return path.stat().st_dev, path.stat().st_ino
 
 
 def emit(text: str, path: Path | None) -> None:
@@ -114,7 +138,7 @@ def emit(text: str, path: Path | None) -> None:
     from inventory.files import write_file
 
     if path is None:
-        sys.stdout.write(text)
+        print(text, end="", flush=True)  # a failure at exit would escape our error handling
     else:
         write_file(path, text)
 

@@ -36,7 +36,7 @@ def compare(
     figure_format: common.FiguresAs = common.FigureFormat.svg,
 ) -> None:
     """Run every algorithm and score each by every paper's metrics. Ctrl-C gives what is done."""
-    common.check_outputs(csv, html, folder=figures)
+    common.check_outputs(csv, html, folder=figures, inputs=[network_file])
     with common.stop_on_signal() as stop:
         from controller import compare as comparing
 

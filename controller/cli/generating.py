@@ -31,6 +31,7 @@ def generate(
             raise InputError(f"name a kind: {', '.join(generators.KINDS)}")
         _list_kinds()
         return
+    common.check_outputs(output)
     params = common.parse_options(option)
     if params.keys() & {"kind", "seed"}:
         raise InputError("give the kind as an argument and the seed with --seed")

@@ -1,8 +1,7 @@
 """import."""
 
-import errno
 import math
-import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -45,7 +44,10 @@ def import_(
     from measurement.importing import import_files
 
     _check_options(radios, channels, range_m, rss_offset)
-    _check_outputs(output, trace, files)
+    common.check_outputs(trace, inputs=files)
+    # A network of ours loses nothing by being brought up to date in place.
+    kept = [path for path in files if path != output or not _is_network(path)]
+    common.check_outputs(output, trace, inputs=kept)
     choices = Choices(radios, parse_channels(channels or "") or None, range_m, rss_offset)
     imported = import_files(files, choices)
     recorded = trace_bytes(imported) if trace else b""
@@ -72,15 +74,9 @@ def _check_options(
         raise InputError("--rss-offset must be a finite number")
 
 
-def _check_outputs(output: Path | None, trace: Path | None, files: list[Path]) -> None:
-    """Before any work, so that one output is not replaced when the other cannot be."""
-    from inventory import InputError
+def _is_network(path: Path) -> bool:
+    from inventory import InputError, read_network
 
-    if trace and trace.resolve() in [path.resolve() for path in (*files, output) if path]:
-        raise InputError("--trace would replace another file of this command", trace)
-    for path in filter(None, (output, trace)):
-        folder = path.resolve().parent
-        if path.is_dir() or not folder.is_dir():
-            raise InputError("not a file in a folder that exists", path)
-        if path is trace and not os.access(folder, os.W_OK):
-            raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    with suppress(InputError):
+        return path.is_file() and bool(read_network(path))
+    return False

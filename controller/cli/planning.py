@@ -1,5 +1,6 @@
 """plan, check and algorithms."""
 
+from dataclasses import replace
 from types import NoneType, UnionType
 from typing import Annotated, Literal, Union, get_args, get_origin
 
@@ -27,7 +28,7 @@ def plan(
     figure_format: common.FiguresAs = common.FigureFormat.svg,
 ) -> None:
     """Pick a channel for every radio. Ctrl-C gives the best plan so far."""
-    common.check_outputs(html, folder=figures)
+    common.check_outputs(output, html, folder=figures, inputs=[network_file])
     with common.stop_on_signal() as stop:
         from algorithms import plan_to_json, solve
         from algorithms.api import wants_routing
@@ -67,8 +68,14 @@ def check(
 ) -> None:
     """Validate a plan and score it under the network's loads. Exits 1 if it is invalid."""
     from algorithms import faults, score
+    from algorithms.api import wants_routing
 
     network, given = common.load_network(network_file), common.load_plan(plan_file)
+    if not given.routed and wants_routing(network, "auto"):
+        # A plan from elsewhere need not say that it is routed: its loads show it.
+        routed = replace(given, routed=True, objective="throughput")
+        if any(row.load_mbps for row in given.links) and not faults(network, routed):
+            given = routed
     found = faults(network, given)
     metrics = score(network, given, "airtime" if found else objective)
     if as_json:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from controller.cli import common
+from controller.summaries import schedule_summary, stretches
 from controller.terminal import note, say, table
 
 if TYPE_CHECKING:
@@ -36,9 +36,9 @@ def schedule(
 ) -> None:
     """Make a TDMA frame and show each router's slots. Stock drivers do not enforce it."""
     from algorithms import faults, make_schedule, schedule_to_json
-    from controller.summaries import schedule_summary
     from inventory import InputError
 
+    common.check_outputs(output, csv, inputs=[network_file, plan_file])
     network, plan = common.load_network(network_file), common.load_plan(plan_file)
     if found := faults(network, plan):
         raise InputError(f"not a valid plan for {network_file}: {found[0]}", plan_file)
@@ -82,8 +82,4 @@ def _csv(made: Schedule) -> str:
 
 def _ranges(slots: tuple[int, ...]) -> str:
     """`0-2 7` for slots 0, 1, 2 and 7."""
-    stretches = (
-        [slot for _, slot in stretch]
-        for _, stretch in groupby(enumerate(slots), lambda pair: pair[1] - pair[0])
-    )
-    return " ".join(f"{s[0]}-{s[-1]}" if len(s) > 1 else str(s[0]) for s in stretches)
+    return " ".join(f"{a}-{b}" if b > a else str(a) for a, b in stretches(slots))

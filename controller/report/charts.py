@@ -14,7 +14,7 @@ from controller.report.colours import ACCENT, FAINT, INK, MUTED
 from controller.report.content import Report
 from controller.report.drawing import Drawing, panels
 from controller.report.words import number, short
-from controller.summaries import schedule_summary
+from controller.summaries import schedule_summary, stretches
 from inventory import Network, Rss
 from inventory.network import Pair, pair
 
@@ -117,7 +117,8 @@ def draw_frame(report: Report, schedule: Schedule) -> Drawing | None:
     figure, (axes,) = panels(1, 1, 0.8 + 0.165 * len(grants))
     for place, grant in enumerate(grants):
         colour = report.styles[grant.row.freq_mhz].colour
-        axes.broken_barh(_stretches(grant.slots), (place - 0.38, 0.76), color=colour, lw=0)
+        spans = [(first, last + 1 - first) for first, last in stretches(grant.slots)]
+        axes.broken_barh(spans, (place - 0.38, 0.76), color=colour, lw=0)
     first = 0
     for freq, own in groupby(grant.row.freq_mhz for grant in grants):
         last = first + len(list(own))
@@ -146,9 +147,3 @@ def _near_bottleneck(report: Report, schedule: Schedule) -> list[Grant]:
     return sorted(
         schedule.grants, key=lambda g: (g.row not in tight, abs(middle(g.row.pair) - centre))
     )[:_MOST_GRANTS]
-
-
-def _stretches(slots: tuple[int, ...]) -> list[tuple[float, float]]:
-    """(first, length) of each run of slots."""
-    runs = (list(run) for _, run in groupby(enumerate(slots), lambda at: at[1] - at[0]))
-    return [(run[0][1], len(run)) for run in runs]
