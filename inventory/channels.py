@@ -11,6 +11,8 @@ WIDTHS_MHZ = (20, 40, 80)
 
 # The 5 GHz channels outside the radar range in most countries.
 DEFAULT_CHANNELS = (5180, 5200, 5220, 5240, 5745, 5765, 5785, 5805)
+# The 2.4 GHz channels that do not overlap.
+CHANNELS_2GHZ = (2412, 2437, 2462)
 # The twelve 802.11a channels that the papers use.
 CHANNELS_80211A = (5180, 5200, 5220, 5240, 5260, 5280, 5300, 5320, 5745, 5765, 5785, 5805)
 
@@ -36,7 +38,7 @@ def to_mhz(value: object) -> int:
 def parse_channels(values: str | Iterable[object]) -> tuple[int, ...]:
     """Read a list such as `36,40,5220`, keeping its order and dropping repeats."""
     if isinstance(values, str):
-        values = re.findall(r"[^,;\s]+", re.sub(r"(?i)\s*mhz", "", values))
+        values = re.findall(r"[^,;\s]+", re.sub(r"(?i)mhz|\bch(annel)?s?\.?", " ", values))
     return tuple(dict.fromkeys(to_mhz(value) for value in values))
 
 

@@ -14,7 +14,7 @@ from pydantic import Field
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from inventory.channels import CHANNELS_80211A, DEFAULT_CHANNELS
+from inventory.channels import CHANNELS_2GHZ, CHANNELS_80211A, DEFAULT_CHANNELS
 from inventory.errors import InputError
 from inventory.limits import MAX_LINKS, MAX_NODES, MAX_RADIOS
 from inventory.network import Interference, Link, Network, Node, Radio, Rss, radios
@@ -99,7 +99,7 @@ def _sridhar(rng: Generator, p: _Sridhar) -> Network:
 
 def _dual_band(rng: Generator, p: _Mesh) -> Network:
     """A 2.4 GHz radio and one or two for 5 GHz. Some lack the upper band; a few are pinned."""
-    low = (2412, 2437, 2462)
+    low = CHANNELS_2GHZ
     fitted = [
         (
             Radio("radio0", pinned=True, current=2437) if pin < 0.05 else Radio("radio0", low),

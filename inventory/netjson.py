@@ -25,6 +25,7 @@ def _counted(value: Any) -> Any:
 
 
 _Id = Annotated[str, BeforeValidator(unrounded)]
+_Dbm = Annotated[int, Field(ge=-200, le=127)]
 
 
 class _Radio(Closed):
@@ -68,7 +69,7 @@ class _Rss(Open):
     source: _Id
     target: _Id
     mean_dbm: float = Field(ge=-200, le=30)
-    histogram: dict[int, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
+    histogram: dict[_Dbm, Annotated[int, Field(ge=0, lt=2**53)]] = Field(default_factory=dict)
 
 
 class _Interference(Closed):
@@ -113,7 +114,7 @@ def network_from_json(data: Any, file: FilePath | None = None) -> Network:
             links=_merged(graph.links),
             channels=own.channels,
             interference=Interference(**own.interference.model_dump()),
-            rss={(r.source, r.target): Rss(r.mean_dbm, r.histogram) for r in own.rss},
+            rss=_heard(own.rss),
             width_mhz=own.width_mhz,
         )
     except InputError as error:
@@ -132,6 +133,17 @@ def _radio(radio: _Radio) -> Radio:
     if radio.pinned and current is None and radio.channels and len(radio.channels) == 1:
         current = radio.channels[0]
     return Radio(radio.name, radio.channels, bool(radio.pinned), current)
+
+
+def _heard(records: list[_Rss]) -> dict[Pair, Rss]:
+    heard = {}
+    for i, record in enumerate(records):
+        if (ends := (record.source, record.target)) in heard:
+            raise InputError(
+                f"{ends[0]} to {ends[1]} is listed twice", place=f"properties.rss[{i}]"
+            )
+        heard[ends] = Rss(record.mean_dbm, record.histogram)
+    return heard
 
 
 def _merged(records: list[_Link]) -> tuple[Link, ...]:

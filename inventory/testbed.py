@@ -19,6 +19,11 @@ def _printable(text: str) -> str:
     return text.strip()
 
 
+def _whole(value: Any) -> Any:
+    """YAML gives text, which a Literal of numbers would refuse."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
 def _named(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
@@ -119,10 +124,10 @@ class Testbed(Closed):
 
     __test__ = False  # not a pytest class, despite the name
 
-    format: Annotated[Literal[1], BeforeValidator(int)] = 1
+    format: Annotated[Literal[1], BeforeValidator(_whole)] = 1
     simulated: bool = False
     channels: Channels | None = None
-    width_mhz: Annotated[Literal[20, 40, 80], BeforeValidator(int)] = 20
+    width_mhz: Annotated[Literal[20, 40, 80], BeforeValidator(_whole)] = 20
     interference: InterferenceSettings = InterferenceSettings()
     ssh: Ssh = Ssh()
     daemon: DaemonSettings = DaemonSettings()

@@ -1,6 +1,7 @@
 """Any mix of topologies, tables and captures as one Network, with an account of how."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -106,6 +107,7 @@ def _add_captures(captures: list[tuple[Path, Capture]], found: Findings) -> None
 
 
 def _add_capture(capture: Capture, recorder: str, found: Findings, alone: bool) -> None:
+    heard: dict[Hearing, Counter[float]] = defaultdict(Counter)
     for (address, freq_mhz), levels in capture.levels.items():
         if not alone and found.resolve(address) not in found.sites:
             found.skipped["frames from addresses that are in no map"] += levels.total()
@@ -113,9 +115,10 @@ def _add_capture(capture: Capture, recorder: str, found: Findings, alone: bool) 
         found.mention(address)
         for dbm, frames in levels.items():
             if dbm < 0:
-                found.heard[Hearing(address, recorder, freq_mhz or None)][dbm] += frames
+                heard[Hearing(address, recorder, freq_mhz or None)][dbm] += frames
             else:
                 found.skipped["frames with a signal of 0 or more, which is not dBm"] += frames
+    found.add_heard(heard)
 
 
 def _recorder(path: Path, found: Findings, alone: bool) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from inventory.channels import DEFAULT_CHANNELS, band_of
+from inventory.channels import CHANNELS_2GHZ, DEFAULT_CHANNELS, band_of
 from inventory.errors import InputError
 from inventory.network import Interference, Network, Node, radios
 from inventory.readers.findings import Findings, Site
@@ -12,7 +12,6 @@ from inventory.readers.geography import Point, project
 from inventory.readers.links import LinkMaker, Loads, Profiles, profiles_of
 
 DEFAULT_RADIOS = 2
-_CHANNELS_2GHZ = (2412, 2437, 2462)
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def _channels(found: Findings, choices: Choices) -> tuple[int, ...]:
     if found.base:
         return found.base.channels
     bands = {band_of(hearing.freq_mhz) for hearing in found.heard if hearing.freq_mhz}
-    channels = _CHANNELS_2GHZ * ("2.4" in bands) + DEFAULT_CHANNELS * (bands != {"2.4"})
+    channels = CHANNELS_2GHZ * ("2.4" in bands) + DEFAULT_CHANNELS * (bands != {"2.4"})
     found.assume(f"channels {', '.join(map(str, channels))} MHz (--channels)")
     return channels
 

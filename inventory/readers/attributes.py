@@ -8,7 +8,7 @@ from typing import Any
 from inventory.errors import InputError
 from inventory.readers.cells import flag_of, number_of
 from inventory.readers.columns import meaning_of
-from inventory.readers.findings import Findings, Site, delivery_of
+from inventory.readers.findings import SITE_NUMBERS, Findings, Site, delivery_of
 
 _meaning = lru_cache(maxsize=1024)(meaning_of)
 
@@ -40,13 +40,12 @@ class Attributes:
         return number_of(text, column, scale)
 
     def site(self) -> Site:
-        numbers = ("x", "y", "latitude", "longitude", "demand", "radios")
         # Some maps name the gateway that a node uses, rather than say whether it is one.
         gateway = self.text("gateway")
         return Site(
             label=self.text("name") or None,
             gateway=flag_of(gateway, "gateway") if len(gateway) <= len("false") else None,
-            **{column: self.number(column) for column in numbers},
+            **{column: self.number(column) for column in SITE_NUMBERS},
         )
 
     def delivery(self) -> float | None:

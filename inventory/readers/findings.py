@@ -16,6 +16,8 @@ _NOT_RADIO = (
     *("other", "wired", "cable", "eth", "lan", "fiber", "fibre"),
     *("vpn", "tunnel", "fastd", "l2tp", "wireguard", "openvpn", "gre", "vxlan"),
 )
+SITE_NUMBERS = ("x", "y", "latitude", "longitude", "demand", "radios")
+LEAST_FRAMES = 10  # a few lucky frames from far away do not make a link
 
 
 @dataclass
@@ -80,6 +82,7 @@ class Findings:
     heard: defaultdict[Hearing, Counter[float]] = field(
         default_factory=lambda: defaultdict(Counter)
     )
+    uncounted: set[Hearing] = field(default_factory=set)  # whose number of frames says nothing
     tried: set[Pair] = field(default_factory=set)  # (sender, receiver), heard or not
     routers: dict[str, str] = field(default_factory=dict)
     recorders: dict[str, str] = field(default_factory=dict)
@@ -104,8 +107,8 @@ class Findings:
     def add_node(self, name: str, said: Site, addresses: Iterable[str] = ()) -> None:
         """A later file adds to what an earlier one said of the node, and overrides it."""
         _check_site(said)
-        if said.label and "@" in said.label:  # people put their e-mail address in host names
-            said.label = None
+        label = (said.label or "").strip("\0")
+        said.label = label if label and "@" not in label else None  # an @ is an owner's e-mail
         self.mention(name).update(said)
         self.declared.add(name)
         self.add_aliases(name, (*addresses, said.label or ""))
@@ -171,6 +174,15 @@ class Findings:
                 f"a second load from {source} to {target}; add the two up, or give each a time"
             )
         known.append(Load(mbps, time, self.file))
+
+    def add_heard(self, heard: Mapping[Hearing, Counter[float]]) -> None:
+        """One file's signals. With few for every pair, they are means or a brief look."""
+        frames: Counter[Pair] = Counter()
+        for hearing, levels in heard.items():
+            self.heard[hearing].update(levels)
+            frames[hearing.sender, hearing.receiver] += levels.total()
+        if max(frames.values(), default=0) < LEAST_FRAMES:
+            self.uncounted.update(heard)
 
     def resolve(self, name: str) -> str:
         """The node that a name, an address or a label stands for."""

@@ -1,17 +1,16 @@
 """Which pairs are links, at what rate and with what load."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from statistics import fmean
 
 from inventory.channels import Band, band_of
 from inventory.network import Link, Pair, Rss, pair
 from inventory.propagation import RATES, rate_at
-from inventory.readers.findings import Edge, Findings, Load, rss_of
+from inventory.readers.findings import LEAST_FRAMES, Edge, Findings, Load, rss_of
 
 TOP_RATE, LOWEST_RATE = float(RATES[0][0]), float(RATES[-1][0])
 DEAD_ETX = 100
-LEAST_FRAMES = 10  # a few lucky frames from far away do not make a link
 
 Profiles = dict[Pair, dict[Band | None, Rss]]
 Loads = dict[Pair, list[Load]]
@@ -34,6 +33,15 @@ def profiles_of(found: Findings, bands: Collection[Band]) -> Profiles:
         else:
             levels[ends].setdefault(band, Counter()).update(counts)
     return {ends: {b: rss_of(c) for b, c in levels[ends].items()} for ends in sorted(levels)}
+
+
+def _scarce(found: Findings) -> set[Pair]:
+    """Each (sender, receiver) heard in too few frames to make a link."""
+    frames: Counter[Pair] = Counter()
+    for hearing, levels in found.heard.items():
+        ends = found.resolve(hearing.sender), found.resolve(hearing.receiver)
+        frames[ends] += LEAST_FRAMES if hearing in found.uncounted else levels.total()
+    return {ends for ends, count in frames.items() if count < LEAST_FRAMES}
 
 
 def loads_of(found: Findings) -> Loads:
@@ -60,6 +68,7 @@ class LinkMaker:
         self._found, self._profiles, self._bands = found, profiles, set(bands)
         tried = {(found.resolve(a), found.resolve(b)) for a, b in found.tried} | profiles.keys()
         self._one_way = not any(ends[::-1] in tried for ends in profiles)
+        self._scarce = set() if found.has_topology else _scarce(found)
         self.loads = loads_of(found)
 
     def links(self) -> tuple[Link, ...]:
@@ -124,7 +133,12 @@ class LinkMaker:
         there, back = self._profiles.get(ends, {}), self._profiles.get(ends[::-1], {})
         if self._one_way or self._found.has_topology:
             there, back = there or back, back or there
-        rates = {band: _supported((there[band], back[band])) for band in there.keys() & back}
+        if ends in self._scarce or ends[::-1] in self._scarce:
+            return {}
+        rates = {
+            band: rate_at(min(there[band].mean_dbm, back[band].mean_dbm))
+            for band in there.keys() & back
+        }
         return {band: rate for band, rate in rates.items() if rate}
 
     def _load(self, ends: Pair) -> float | None:
@@ -143,11 +157,3 @@ class LinkMaker:
         bands = some if some and None not in works and set(some) < self._bands else None
         loads = self._load(ends), self._load(ends[::-1])
         return Link(*ends, rate, *loads, bands or (known.bands if known else None))
-
-
-def _supported(ways: Iterable[Rss]) -> float:
-    def rate(rss: Rss) -> float:
-        few = rss.histogram and sum(rss.histogram.values()) < LEAST_FRAMES
-        return 0.0 if few else rate_at(rss.mean_dbm) or 0.0
-
-    return min(map(rate, ways))

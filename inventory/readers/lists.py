@@ -6,12 +6,11 @@ from functools import partial
 from inventory.errors import InputError
 from inventory.network import Pair
 from inventory.readers.cells import flag_of, is_blank, mac_of
-from inventory.readers.findings import Findings, Site, delivery_of
+from inventory.readers.findings import SITE_NUMBERS, Findings, Site, delivery_of
 from inventory.readers.signals import add_signals
 from inventory.readers.tables import Row, Table
 
 _LINK_COLUMNS = ("rate", "etx", "quality", "tq")
-_NODE_NUMBERS = ("x", "y", "latitude", "longitude", "demand", "radios")
 _INFINITE = ("inf", "infinite", "infinity", "∞")
 
 
@@ -93,7 +92,7 @@ def _add_node(table: Table, found: Findings, seen: dict[str, tuple[int, Site]], 
     site = Site(
         label=(table.text(row, "name") or None) if "id" in table else None,
         gateway=flag_of(table.text(row, "gateway"), "gateway"),
-        **{column: table.number(row, column) for column in _NODE_NUMBERS},
+        **{column: table.number(row, column) for column in SITE_NUMBERS},
     )
     # A map has a row for each of a router's radios.
     if name in seen and ("mac" not in table or site not in (Site(), seen[name][1])):

@@ -1,6 +1,6 @@
 """Tables of received signal strength, with a row for each frame or each pair."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from inventory.errors import InputError
@@ -58,7 +58,7 @@ def add_signals(table: Table, found: Findings, offset_db: float | None) -> str:
 
     rows = table.each(read)
     relative = column == "snr" or _in_card_units(lines, table.headed, offset_db)
-    pairs = set()
+    heard: dict[Hearing, Counter[float]] = defaultdict(Counter)
     for reading, count in frames.items():
         if count == 0 or (reading.signal == 0 and not relative):
             found.skipped["placeholders for unheard pairs"] += count or 1
@@ -68,8 +68,9 @@ def add_signals(table: Table, found: Findings, offset_db: float | None) -> str:
             raise InputError(
                 f"{dbm:g} dBm is not a possible signal", place=f"line {lines[reading]}"
             )
-        found.heard[Hearing(*reading[:3])][dbm] += count
-        pairs.add(reading[:2])
+        heard[Hearing(*reading[:3])][dbm] += count
+    found.add_heard(heard)
+    pairs = {hearing[:2] for hearing in heard}
     return f"RSS table, {rows:,} rows, {len(pairs):,} directed pairs heard"
 
 

@@ -33,6 +33,7 @@ SCHEMA = _record(
     links=_list(_record({"properties": "object"}, source="string", target="string", cost="number")),
 )
 RATE = {"rate_mbps": 6}
+HEARD = {"source": "a", "target": "b", "mean_dbm": -60}
 
 
 def ours(*links, radios=2, names="ab", **properties):
@@ -98,6 +99,8 @@ def test_a_radio_is_allowed_its_pin_or_its_share_of_the_channels(saved):
         (ours(channels=[]), "no channels"),
         (ours(channels=[15]), "15 is neither"),
         (ours(interference={"model": "range"}), "needs x and y"),
+        (ours(rss=[HEARD, HEARD]), r"rss\[1\]: a to b is listed twice"),
+        (ours(rss=[HEARD | {"histogram": {10**12: 1}}]), r"rss\[0\].histogram"),
         (ours(format=2), "upgrade meshtune"),
         ('{"a": 1,\n "a": 2}', "the key 'a' is given twice"),
         ('{"a": 1,\n}', "no comma after the last item"),

@@ -167,3 +167,27 @@ def test_a_row_for_each_frame_gives_a_histogram(saved):
 )
 def test_card_units_become_dbm(saved, text, offset, dbm):
     assert read_rss_table(saved(text), offset).rss["a", "b"].mean_dbm == dbm
+
+
+def both_ways(pair, dbm, frames):
+    a, b = pair
+    return f"{a},{b},{dbm}\n{b},{a},{dbm}\n" * frames
+
+
+@pytest.mark.parametrize("frames", [1, 2, 9])
+def test_a_few_lucky_frames_make_no_link(imported, frames):
+    rows = both_ways("ab", -60, 10) + both_ways("bc", -60, frames)
+    counted = "src,dst,rss,frames\n" + both_ways("ab", "-60,10", 1)
+    for text in (rows, counted + both_ways("bc", f"-60.5,{frames}", 1)):
+        assert [*imported(text).network.link_index] == [("a", "b")]
+    assert imported(rows, "a,b\nb,c\n").network.link("b", "c").rate_mbps == 54
+
+
+def test_means_from_a_few_surveys_are_not_taken_for_a_few_frames(imported):
+    first, second = both_ways("ab", -60, 1), both_ways("ab", -62, 1)
+    for files in ([first, second], [first + second], [first, both_ways("bc", -60, 50)]):
+        assert imported(*files).network.link("a", "b").rate_mbps == 54
+
+
+def test_a_label_loses_the_padding_of_a_fixed_width_export(imported):
+    assert imported("id,name\na,roof\0\0\n").network.nodes[0].label == "roof"

@@ -18,6 +18,7 @@ routers:
 """
 TYPED = {
     "MHz": lambda t: t.replace("[36, 40]", "5180 MHz, 5200"),
+    "channel words": lambda t: t.replace("[36, 40]", "ch 36, Channel 40"),
     "yes": lambda t: t.replace("true", "Yes"),
     "no-break spaces": lambda t: t.replace(": ", ":\xa0"),
     "a Unicode minus": lambda t: t.replace("-80.5", "−80.5"),
@@ -64,6 +65,8 @@ def test_what_is_written_reads_back_and_a_token_stays_private(saved):
         ("    gateway", "\tgateway", "line 7: not YAML"),
         ("user: admin", "transport: loopback, token: t", "line 9"),
         ("channels: [36, 40]", "format: 2", "upgrade meshtune"),
+        ("channels: [36, 40]", "width_mhz: [20]", "line 1, width_mhz: .*20, 40 or 80"),
+        ("channels: [36, 40]", "format: {a: b}", "line 1, format"),
         (TEXT, "# nothing\n", "empty"),
     ],
 )
