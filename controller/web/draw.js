@@ -46,7 +46,8 @@ function chart(title, { intervals, step_s: step }, layers, changes, peak, format
   const upTo = (interval, count) => sum(layers.slice(0, count).map((l) => l.value(interval)));
   const edge = (run, count) =>
     run.flatMap((at) => [at.start, at.start + step].map((t) => `${x(t)},${y(upTo(at, count))}`));
-  const text = (x, y, anchor, words) => svg("text", { x, y, class: "axis", text_anchor: anchor }, words);
+  const text = (x, y, anchor, words) =>
+    svg("text", { x, y, class: "axis", text_anchor: anchor }, words);
 
   const grid = [0, 1, 2, 3, 4].map((i) => [
     svg("line", { x1: left, x2: right, y1: y(i * tick), y2: y(i * tick), stroke: GRID }),
@@ -65,13 +66,15 @@ function chart(title, { intervals, step_s: step }, layers, changes, peak, format
   );
   const labels = layers.map((layer, i) => {
     const [low, high] = [i, i + 1].map((count) => y(upTo(intervals.at(-1), count)));
-    return layer.label && low - high >= 9 && text(right + 4, (low + high) / 2 + 4, "start", layer.label);
+    const fits = layer.label && low - high >= 9;
+    return fits && text(right + 4, (low + high) / 2 + 4, "start", layer.label);
   });
   const marks = changes
     .filter(({ time }) => first <= time && time <= last)
     .map(({ time, number, kind }) => {
-      const line = { x1: x(time), x2: x(time), y1: top, y2: bottom, stroke: INK, stroke_dasharray: "4 3" };
-      return svg("line", line, svg("title", {}, `change ${number}: ${kind}`));
+      const line = { x1: x(time), x2: x(time), y1: top, y2: bottom };
+      const look = { ...line, stroke: INK, stroke_dasharray: "4 3" };
+      return svg("line", look, svg("title", {}, `change ${number}: ${kind}`));
     });
   const frame = { viewBox: "0 0 540 192", role: "img", aria_label: title };
   return svg("svg", frame, grid, times, areas, labels, marks);
@@ -96,7 +99,8 @@ function map({ mesh, points, styles }, width) {
     // Further channels between the same two routers lie to either side of the first.
     const nth = drawn.get(`${a} ${b}`) ?? 0;
     drawn.set(`${a} ${b}`, nth + 1);
-    const aside = (4 * Math.ceil(nth / 2) * (-1) ** nth) / (Math.hypot(b[0] - a[0], b[1] - a[1]) || 1);
+    const length = Math.hypot(b[0] - a[0], b[1] - a[1]) || 1;
+    const aside = (4 * Math.ceil(nth / 2) * (-1) ** nth) / length;
     const along = (t) => [
       a[0] + t * (b[0] - a[0]) - aside * (b[1] - a[1]),
       a[1] + t * (b[1] - a[1]) + aside * (b[0] - a[0]),
@@ -136,7 +140,8 @@ function routerMark(router, at, size) {
   };
   const about = [router.name, router.gateway && "gateway", fault].filter(Boolean).join(", ");
   const label = svg("text", { fill: fault ? "#fff" : INK, font_size: 9 * size }, name);
-  return svg("g", { transform: `translate(${at})` }, svg("title", {}, about), svg("rect", box), label);
+  const parts = [svg("title", {}, about), svg("rect", box), label];
+  return svg("g", { transform: `translate(${at})` }, parts);
 }
 
 function trouble(router) {

@@ -26,22 +26,31 @@ function tiles({ mesh, changes }) {
   const change = changes.at(-1);
   return [
     ["Routers reporting", `${mesh.routers.length - silent}`, `of ${mesh.routers.length}`, silent],
-    ["Radios as planned", planned ? `${planned - off}` : "–", planned ? `of ${planned}` : "no plan in force", off],
+    planned
+      ? ["Radios as planned", `${planned - off}`, `of ${planned}`, off]
+      : ["Radios as planned", "–", "no plan in force"],
     ["Load, Mb/s", loads.length ? figure(sum(loads)) : "–", `on ${mesh.channels.length} channels`],
-    ["Busiest radio", busiest ? percent(busiest.busy) : "–", busiest ? `on ${busiest.freq_mhz} MHz` : "unknown"],
-    ["Last change", change ? change.state : "–", change ? `${change.kind} at ${clock(change.time)}` : "none yet"],
+    busiest
+      ? ["Busiest radio", percent(busiest.busy), `on ${busiest.freq_mhz} MHz`]
+      : ["Busiest radio", "–", "unknown"],
+    change
+      ? ["Last change", change.state, `${change.kind} at ${clock(change.time)}`]
+      : ["Last change", "–", "none yet"],
   ];
 }
 
 function tile([what, value, remark, warning]) {
-  const values = [html("dd", { class: warning ? "warning" : "" }, value), html("dd", { class: "remark" }, remark)];
-  return html("div", {}, html("dt", {}, what), values);
+  return html("div", {},
+    html("dt", {}, what),
+    html("dd", { class: warning ? "warning" : "" }, value),
+    html("dd", { class: "remark" }, remark));
 }
 
 function timeline({ decisions, changes }) {
   // The service's own changes are told by its decisions already.
   const told = new Set(decisions.map((decision) => decision.reason));
-  const rows = changes.filter(({ reason }) => !told.has(reason)).map(({ time, state, number, kind, reason }) => {
+  const untold = changes.filter(({ reason }) => !told.has(reason));
+  const rows = untold.map(({ time, state, number, kind, reason }) => {
     return { time, action: state, reason: `change ${number}, ${kind}${reason && ": "}${reason}` };
   });
   return [...decisions, ...rows].sort((a, b) => a.time - b.time).reverse();
@@ -75,9 +84,11 @@ function showRouters({ mesh, styles }) {
   const routers = mesh.routers
     .filter((router) => router.name.toLowerCase().includes(wanted))
     .map((router) => ({ ...router, last_sample: router.reporting ? null : router.last_sample }))
-    .sort((a, b) => !trouble(a) - !trouble(b) || a.name.localeCompare(b.name, "en", { numeric: true }));
+    .sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))
+    .sort((a, b) => !trouble(a) - !trouble(b));
   show("routers", routers, () => routers.map((router) => {
-    const fault = trouble(router) + (router.last_sample ? ` since ${clock(router.last_sample)}` : "");
+    const since = router.last_sample ? ` since ${clock(router.last_sample)}` : "";
+    const fault = trouble(router) + since;
     return html("div", { class: fault ? "router alert" : "router" },
       fault && html("span", { class: "tag alert" }, fault),
       html("b", {}, router.name),
@@ -107,7 +118,8 @@ function render(state) {
   const [heads, rows] = [tiles(state), timeline(state)];
   show("tiles", heads, () => heads.map(tile));
   showCharts(state);
-  show("map", [mesh.links, mesh.routers.map(trouble), state.points], () => map(state, large ? 1100 : 640));
+  const mapped = [mesh.links, mesh.routers.map(trouble), state.points];
+  show("map", mapped, () => map(state, large ? 1100 : 640));
   show("legend", mesh.channels, () => mesh.channels.map(({ freq_mhz: freq, load_mbps: load }) =>
     chip(styles[freq], load === null ? "" : ` · ${figure(load)} Mb/s`)));
   show("decisions", rows, () =>
