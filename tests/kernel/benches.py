@@ -9,6 +9,7 @@ from node_daemon.mock.kernel import MockKernel
 from node_daemon.netlink import GENERIC, ROUTE
 from node_daemon.nl80211 import Nl80211
 from node_daemon.rtnetlink import TABLE, Rtnetlink
+from tests.kernel.firmware import power_off
 from tests.kernel.guest import GuestHost
 from tests.kernel.routers import CHAIN, arrange, eventually
 
@@ -64,6 +65,10 @@ class MockBench:
     def bridge(self, side, name):
         side.host.find(name).master = 2
 
+    def use_up_indexes(self, side):
+        for _ in range(256):
+            side.nl.delete(side.add("mesh", up=False).index)
+
     def hops(self, side):
         names = {index: each.name for index, each in side.host.interfaces.items()}
         return [
@@ -80,6 +85,8 @@ class KernelBench:
     until = staticmethod(eventually)
 
     def __init__(self, routers):
+        for router in routers.values():
+            power_off(router)
         arrange(routers, CHAIN)
         self._routers = [routers["r1"], routers["r2"]]
         self.sides = [
@@ -94,6 +101,12 @@ class KernelBench:
         self._routers[side.number].sh(
             f"ip link show lan || ip link add lan type bridge; ip link set {name} master lan"
         )
+
+    def use_up_indexes(self, side):
+        self._routers[side.number].sh("""
+            for _ in $(seq 128); do echo link add group 9 type veth; done | ip -batch -
+            ip link delete group 9
+        """)
 
     def hops(self, side):
         routes = [r for r in self._ip(side, "-4 route show table all") if r.get("table") == "77"]

@@ -14,6 +14,8 @@ NETWORK, OUTSIDE = "192.0.2.0/24", "192.0.2.2"
 _PROJECT = Path(__file__).resolve().parents[2]
 _TCG = ("-accel", "tcg,thread=multi", "-cpu", "qemu64,+aes,+pclmulqdq,+ssse3,+sse4.1,+sse4.2")
 _KVM = ("-accel", "kvm", "-cpu", "host")
+# Emulation translates code anew at each new address, and any clock but the TSC is a slow device.
+_FOR_SPEED = "norandmaps tsc=reliable mitigations=off cryptomgr.notests init_on_alloc=0"
 _KVM_BOOT_S, _PATIENCE_S = 20, 300
 
 
@@ -78,7 +80,7 @@ class Guest:
             *("qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none"),
             *("-smp", "2", "-m", "1536", "-serial", "stdio"),
             *("-kernel", image.vmlinuz(self._kernel), "-initrd", self._folder / "initramfs"),
-            *("-append", "console=ttyS0 loglevel=5 panic=-1 mitigations=off cryptomgr.notests"),
+            *("-append", f"console=ttyS0 loglevel=5 panic=-1 {_FOR_SPEED}"),
             "-virtfs",
             "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap",
             *("-chardev", f"socket,id=tests,fd={descriptor}", "-device", "virtio-serial"),

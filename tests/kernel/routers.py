@@ -1,7 +1,4 @@
-"""Four routers inside the guest, each a network namespace with two radios and a root of its own.
-
-The roots resemble OpenWrt's: BusyBox, dropbear and Python, with no bash, sudo or SFTP.
-"""
+"""Four routers inside the guest, each a network namespace with two radios and a wire."""
 
 import re
 import time
@@ -13,6 +10,7 @@ DIAMOND = (("r1", "r2"), ("r1", "r3"), ("r2", "r4"), ("r3", "r4"))
 WIRED = {name: f"192.0.2.{101 + i}" for i, name in enumerate(NAMES)}
 ADDRESS = {name: f"192.0.2.{201 + i}" for i, name in enumerate(NAMES)}
 
+_GROUP = "/sys/kernel/debug/ieee80211/{}/hwsim/group"
 _SWITCH = """
 mkdir -p /run/netns
 iw reg set US
@@ -104,6 +102,10 @@ class Router:
         counts = {row[0]: row for row in rows}
         return tuple(int(counts[f"mesh{radio}:"][9]) for radio in (0, 1))
 
+    def deafen(self, radio):
+        """As if its antenna had come off. `arrange` puts it back."""
+        self.sh(f"echo 0 >{_GROUP.format(self.phys[radio])}")
+
     def pings(self, address):
         return self.succeeds(f"ping -n -q -c 1 -W 2 -I {ADDRESS[self.name]} {address}")
 
@@ -122,7 +124,7 @@ def arrange(routers, links):
     """Radios hear each other where their masks overlap, so each link gets a bit."""
     lines = [
         f"echo {sum(1 << bit for bit, link in enumerate(links) if name in link)}"
-        f" >/sys/kernel/debug/ieee80211/{phy}/hwsim/group"
+        f" >{_GROUP.format(phy)}"
         for name, router in routers.items()
         for phy in router.phys
     ]

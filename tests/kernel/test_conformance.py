@@ -307,6 +307,19 @@ def test_a_refused_retune_goes_back_to_the_old_channel(side):
     assert side.find().channel == (5180, 20)
 
 
+def test_a_mesh_is_retuned_whatever_its_index(bench, side):
+    """Linux lists the index among the settings, as a timeout that a join refuses above 255."""
+    bench.use_up_indexes(side)
+    interface = side.add("mesh")
+    assert interface.index > 255
+    listed = side.nl.call(Command.GET_MESH_CONFIG, ifindex=interface.index)[0]["mesh_config"]
+    assert answer(join, side, interface, mesh_config=bytes(listed)) == "ERANGE"
+    join(side, interface)
+    known = learn(Membership(b"lab".hex()), side.find(), side.nl, Capture())
+    Bare(side.nl).retune(side.find(), (5745, 20), known)
+    assert side.find().channel == (5745, 20)
+
+
 def test_a_mesh_whose_peer_links_a_program_opens_is_not_rejoined(side):
     join(side, side.add("mesh"), mesh_config=CODEC.attr(AUTO_OPEN, b"\0"))
     known = learn(Membership(b"lab".hex()), side.find(), side.nl, Capture())
