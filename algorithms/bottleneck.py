@@ -19,7 +19,7 @@ def explain(problem: Problem, assignment: Ints) -> list[str]:
     lines: list[str] = []
     waiting = airtimes >= worst * (1 - _NEARLY)
     while waiting.any() and len(lines) < _SHOWN:
-        link = int(np.argmax(airtimes * waiting))
+        link = int(np.argmax(np.where(waiting, airtimes.round(9), -1)))  # the first among equals
         rivals = _on_channel(problem, assignment, link, assignment[link])
         waiting[link] = waiting[rivals] = False
         beside = _made_of(problem, link, assignment[link], len(rivals))

@@ -61,6 +61,13 @@ def test_the_bottleneck_and_its_contenders_follow_the_definition():
     assert ["".join(report.rows[i].pair) for i in report.contenders] == ["ab", "bc", "de", "ef"]
 
 
+def test_the_map_and_its_caption_name_the_same_link_among_equals():
+    network = mesh("a-b:0.1 a-c:0.2 a-d:0.3 a-e:0.7 a-f:1.1 a-g:1.3", channels=[5180])
+    report = Report("t", network, solve(network, "auto", iterations=1, time_limit=60))
+    marked = "–".join(report.rows[report.bottleneck].pair)
+    assert report.plan.details["explanation"][0].startswith(f"Bottleneck: {marked} ")
+
+
 def test_plan_writes_a_page_and_pdfs_beside_its_usual_output(meshtune, tmp_path):
     write_network(oddly_named("loaded", nodes=8), tmp_path / "n.json")
     figures = ["--figures", "a/b", "--figure-format", "pdf"]
