@@ -52,6 +52,7 @@ class ChangeMachine:
         self._tries: list[Tuning] = []
         self._swept = self._forget_at = now
         self._seen: Tuning = {}
+        self._asked: Tuning = {}  # retunes that were handed out, and are not yet seen done
         self._confirmed = self._settled
         self._before = self._home
         self._go(self._home, now)
@@ -216,8 +217,15 @@ class ChangeMachine:
 
     def _retunes(self, now: float, actual: Tuning) -> Tuning:
         """A radio that has arrived is left alone, also when someone else then moves it."""
-        self._owed = {r: at for r, at in self._owed.items() if actual.get(r) != self._target[r]}
+        self._asked = {r: c for r, c in self._asked.items() if actual.get(r) != c}
+        # A move that is still under way must be taken back, though the radio is on target now.
+        self._owed = {
+            r: at
+            for r, at in self._owed.items()
+            if r in self._asked or actual.get(r) != self._target[r]
+        }
         due = {radio: self._target[radio] for radio, at in self._owed.items() if now >= at}
+        self._asked |= due
         for radio in due:
             self._owed[radio] = now + self._timing.retry_s
             self.touch.moved(radio)

@@ -45,10 +45,11 @@ class Faults:
     failed_retune: float = 0.0
     failed_write: float = 0.0
     crash: float = 0.0
+    slow_retune: float = 0.0
 
     @classmethod
     def drawn(cls, rng):
-        worst = cls(0.4, 0.3, 0.3, 0.03, 0.03, 0.4, 0.15, 0.15)
+        worst = cls(0.4, 0.3, 0.3, 0.03, 0.03, 0.4, 0.15, 0.15, 1.0)
         return cls(
             *(rng.choice([0, rng.random() / 4, rng.random()]) * p for p in vars(worst).values())
         )
@@ -64,7 +65,7 @@ class Router:
         self.boot()
 
     def boot(self):
-        self.actual, self.back_at = dict(self.at_boot), None
+        self.actual, self.moving, self.back_at = dict(self.at_boot), {}, None
         self.offset = self.world.rng.uniform(0, 100) - self.world.now
         self.machine = ChangeMachine(
             self.flash, self.save, self.config.wired, self.config.timing, self.now
@@ -80,13 +81,20 @@ class Router:
         self.flash, self.writes = stored, self.writes + 1
 
     def tick(self):
+        for radio, (at, channel) in list(self.moving.items()):
+            if self.world.now >= at:
+                self.actual[radio], self.world.links = channel, None
+                del self.moving[radio]
         try:
             due = self.machine.tick(self.now, self.actual, self.allowed)
         except OSError:
             return
         for radio, channel in due.items():
             self.retunes += 1
-            if not self.world.chance("failed_retune"):
+            self.moving.pop(radio, None)
+            if self.world.chance("slow_retune"):  # as netifd does it
+                self.moving[radio] = self.world.now + self.world.rng.choice([1, 2, 6]), channel
+            elif not self.world.chance("failed_retune"):
                 self.actual[radio] = channel
             elif self.world.rng.random() < 0.5:
                 self.actual.pop(radio, None)
@@ -292,7 +300,7 @@ class World:
         return None
 
     def calm(self, within_s):
-        """Stop the faults, restart the controller, and return how long agreement takes, if it does."""
+        """Stop the faults, restart the controller, and return how long agreement takes, or None."""
         self.faults, self.crash_at, self.in_flight, began = Faults(), None, [], self.now
         for router in self.routers.values():
             router.back_at = router.back_at and self.now

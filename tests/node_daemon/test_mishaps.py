@@ -174,3 +174,14 @@ def test_a_change_staged_while_a_hunt_still_owes_a_radio_that_is_down_goes_ahead
     assert machine.tick(61, home, {}) == {}
     machine.switch(FENCE, 2, 0, 30, 62)
     assert machine.tick(62, home, {}) == {"radio0": (5220, 20)}
+
+
+def test_a_move_that_its_owner_has_not_made_yet_is_taken_back_by_a_revert():
+    old, new = {"radio0": (5180, 20)}, {"radio0": (5200, 20)}
+    machine = ChangeMachine(Stored(), lambda _: None, True, Timing(), 0)
+    machine.stage(FENCE, Setup(1, new), 0, old, 0)
+    machine.switch(FENCE, 1, 0, 5, 0)
+    assert machine.tick(0, old, {}) == new
+    assert machine.tick(5, old, {}) == old
+    assert machine.tick(6, old, {}) == {}
+    assert machine.progress(6).arrived
