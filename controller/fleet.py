@@ -9,7 +9,7 @@ from typing import Self, TypeVar
 
 from controller.connection import Connection, connect
 from controller.errors import OperationError
-from controller.steps import Answer, Ask, Failure, Interrupted, Procedure
+from controller.steps import Answer, Ask, Failure, Interrupted, Procedure, look
 from inventory.testbed import Router, Testbed
 from node_daemon.protocol import (
     GetSamples,
@@ -151,3 +151,9 @@ class Fleet:
     def _drop(self, name: str) -> None:
         if connection := self._connections.pop(name, None):
             connection.close()
+
+
+def look_at(testbed: Testbed) -> Answer:
+    """Every router's status, once."""
+    with Fleet(testbed) as fleet:
+        return fleet.run(look(fleet.names))

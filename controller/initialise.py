@@ -45,7 +45,7 @@ def _filled(router: Router, status: Status) -> Router:
     radios = {radio.name: radio for radio in router.radios}
     for found in status.radios:
         own = radios.get(found.name) or validate(RadioSettings, {"name": found.name})
-        channels = found.allowed.get("20") if own.channels is None else own.channels
+        channels = (found.allowed.get("20") or None) if own.channels is None else own.channels
         pinned = own.pinned or found.shared
         radios[found.name] = own.model_copy(update={"channels": channels, "pinned": pinned})
     return router.model_copy(update={"radios": tuple(radios.values())})

@@ -92,12 +92,10 @@ def recover(
 
 
 def _look(testbed: Testbed, testbed_file: Path) -> tuple[dict[str, Status], Change | None]:
-    from controller.fleet import Fleet
+    from controller.fleet import look_at
     from controller.rollout.journal import journal_path, last_confirmed
-    from controller.steps import look
 
-    with Fleet(testbed) as fleet:
-        answer = fleet.run(look(fleet.names))
+    answer = look_at(testbed)
     note(*answer.problems)
     return dict(answer.statuses), last_confirmed(journal_path(testbed, testbed_file))
 

@@ -33,8 +33,7 @@ def init(
 ) -> None:
     """Start a testbed file from host names, or fill it in from what the routers report."""
     from controller import initialise
-    from controller.fleet import Fleet
-    from controller.steps import look
+    from controller.fleet import look_at
     from inventory import InputError, read_testbed
 
     testbed = read_testbed(testbed_file) if testbed_file.exists() else None
@@ -46,8 +45,7 @@ def init(
         return
     if testbed is None:
         raise InputError("no such file; name the routers: meshtune init HOST...", testbed_file)
-    with Fleet(testbed) as fleet:
-        answer = fleet.run(look(fleet.names))
+    answer = look_at(testbed)
     initialise.save(initialise.with_radios(testbed, answer.statuses), testbed_file)
     say(f"{testbed_file}: radios of {len(answer.statuses)} of {len(testbed.routers)} routers")
     if answer.failures:
@@ -62,15 +60,13 @@ def status(
     from dataclasses import asdict
 
     from controller import readback
-    from controller.fleet import Fleet
+    from controller.fleet import look_at
     from controller.limits import shared_macs
     from controller.rollout.journal import journal_path, last_confirmed
-    from controller.steps import look
     from inventory import read_testbed
 
     testbed = read_testbed(testbed_file)
-    with Fleet(testbed) as fleet:
-        answer = fleet.run(look(fleet.names))
+    answer = look_at(testbed)
     if as_json:
         errors = {name: {"error": failure.reason} for name, failure in answer.failures.items()}
         routers = {name: asdict(found) for name, found in answer.statuses.items()} | errors
