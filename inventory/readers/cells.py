@@ -64,6 +64,8 @@ def number_of(text: str, column: str, scale: float = 1.0, decimal: str = ".") ->
     grouped = _THOUSANDS.fullmatch(match[1])
     if grouped and grouped[1] != decimal:
         whole, part = match[1].split(grouped[1])
+        if column == "frames":  # a count has no decimals
+            return float(whole + part)
         raise InputError(
             f"{column} {text!r} is ambiguous; write {whole}{part} or {whole}{decimal}{part}"
         )

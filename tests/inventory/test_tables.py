@@ -191,3 +191,9 @@ def test_means_from_a_few_surveys_are_not_taken_for_a_few_frames(imported):
 
 def test_a_label_loses_the_padding_of_a_fixed_width_export(imported):
     assert imported("id,name\na,roof\0\0\n").network.nodes[0].label == "roof"
+
+
+@pytest.mark.parametrize("row", ['a,b,-60.0,"1,200"', "a;b;-60,0;1.200"])
+def test_a_count_of_frames_may_have_its_thousands_marked(saved, row):
+    header = row[1].join(("src", "dst", "rss", "frames"))
+    assert read_rss_table(saved(f"{header}\n{row}")).rss["a", "b"].histogram == {-60: 1200}
