@@ -171,7 +171,7 @@ def replay(
     from controller.service import summary, times
     from controller.service.search import search
 
-    common.check_outputs(html)
+    common.check_outputs(html, inputs=[trace_file])
     outage_s = times.seconds_of(outage)
     names = dict.fromkeys(name.strip() for text in algorithms or () for name in text.split(","))
     with traces.opened(trace_file) as trace:

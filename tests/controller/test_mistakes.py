@@ -34,6 +34,7 @@ def files(tmp_path):
         "schedule net plan -o plan",
         "schedule net plan -o new --csv no/table",
         "compare loads --csv loads",
+        "replay loads --html loads",
         "import net loads -o loads",
         "import net loads -o net --trace net",
     ],
@@ -42,6 +43,7 @@ def test_a_bad_output_is_refused_first_and_nothing_is_lost(meshtune, tmp_path, c
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     error = meshtune(*command.split(), status=2).stderr
     assert error.startswith(f"error: {command.split()[-1]}: ")
+    assert "already" in error or "folder" in error
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
@@ -49,7 +51,7 @@ def test_a_closed_folder_is_refused_but_not_a_device_in_one(tmp_path, monkeypatc
     monkeypatch.setattr(os, "access", lambda *_: False)  # root may write anywhere
     null = tmp_path / os.devnull
     check_outputs(null, null)
-    with pytest.raises(InputError, match="new: .* cannot be written to"):
+    with pytest.raises(InputError, match=r"new: .* cannot be written to"):
         check_outputs(tmp_path / "new")
 
 
