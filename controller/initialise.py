@@ -14,7 +14,7 @@ _HOST = re.compile(r"(?:(?P<name>[^=]+)=)?(?:(?P<user>.+)@)?(?P<host>.+)")
 
 
 def with_hosts(testbed: Testbed | None, hosts: Sequence[str]) -> Testbed:
-    data = testbed.model_dump(exclude_defaults=True) if testbed else {"ssh": {"user": "root"}}
+    data = testbed.model_dump(exclude_defaults=True) if testbed else {}
     added = []
     for text in hosts:
         match = _HOST.fullmatch(text)

@@ -56,11 +56,11 @@ def deploy(target: Target) -> str:
     with target.log_in() as session:
         target.progress("checking")
         facts = preflight.probe(session, release)
-        preflight.check(facts, release)
         files = _files(target, session, release, facts["init"])
         same = all(facts.get(name) == remote.digest(data) for name, data in files.items())
         if same and "settled" in facts and _runs(target, session, release):
             return f"unchanged, {release.version}"
+        preflight.check(facts, release)
         folder = f"release-{secrets.token_hex(4)}"
         target.progress(f"uploading {len(release.data) // 1024} KB")
         for name, data in files.items():

@@ -12,6 +12,7 @@ from controller.errors import OperationError
 from controller.ssh.hops import Hop
 
 _DEFAULT_KEYS = ("~/.ssh/id_ed25519", "~/.ssh/id_ecdsa", "~/.ssh/id_rsa")
+_SHA1_ONLY = "is an RSA key, and this server has only SHA-1 for those: use another kind, or upgrade"
 
 
 def authenticate(transport: paramiko.Transport, hop: Hop) -> None:
@@ -25,16 +26,26 @@ def authenticate(transport: paramiko.Transport, hop: Hop) -> None:
         for name, key in keys:
             if not transport.is_active():
                 break
-            with contextlib.suppress(paramiko.SSHException):
-                transport.auth_publickey(hop.user, key)
+            rsa, offered = "rsa" in key.get_name(), _signatures(transport)
+            sha1_only = rsa and "rsa-sha2" not in offered
+            # paramiko hangs up if the server's list rules the key out, with other keys untried.
+            if not (sha1_only and offered):
+                with contextlib.suppress(paramiko.SSHException):
+                    transport.auth_publickey(hop.user, key)
             if transport.is_authenticated():
                 return
-            notes.append(f"{name} was refused")
+            notes.append(f"{name} {_SHA1_ONLY if sha1_only else 'was refused'}")
     raise OperationError(
         f"cannot log in to {hop} as {hop.user} ({'; '.join(notes) or 'no key was found'}). "
         "Put your public key on it (OpenWrt: /etc/dropbear/authorized_keys), and load the "
         "private key with ssh-add or name it as `key` in the testbed file"
     )
+
+
+def _signatures(transport: paramiko.Transport) -> str:
+    """The kinds that the server says it takes. An old server says nothing."""
+    extensions = transport.server_extensions  # type: ignore[attr-defined]
+    return str(extensions.get("server-sig-algs", b"").decode(errors="replace"))
 
 
 def _keys(hop: Hop, notes: list[str]) -> Iterator[tuple[str, paramiko.PKey]]:

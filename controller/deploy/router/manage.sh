@@ -132,6 +132,7 @@ do_receive() {
 	mkdir -p $home && umask 077 && mkdir -p "$home/$1" && cat >"$home/$1/$2" &&
 		[ "$(digest "$home/$1/$2")" = "$3" ] && return
 	rm -rf "${home:?}/$1"
+	rmdir $home 2>/dev/null
 	fail "$2 did not arrive whole, so nothing was changed"
 }
 
