@@ -1,7 +1,9 @@
 """Output for people. Names come from files and routers, so nothing here is read as markup."""
 
+import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 def plain(value: object) -> str:
@@ -19,6 +21,25 @@ def note(*lines: str) -> None:
     """Progress and warnings, on standard error."""
     for line in lines:
         print(plain(line), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def chatter_to_stderr() -> Iterator[None]:
+    """HiGHS and plugins may print while they search, which would spoil a result in JSON."""
+    import ctypes
+
+    if sys.__stdout__ is None:  # started with it closed
+        yield
+        return
+    results = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(results, 1)
+        os.close(results)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

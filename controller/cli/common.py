@@ -25,7 +25,13 @@ NetworkFile = Annotated[
 ]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file.")]
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Write here, not to standard output.")
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        help="Write here, not to standard output.",
+        callback=lambda path: None if str(path) == "-" else path,
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AlgorithmName = Annotated[str, typer.Option("--algorithm", "-a", help="See `meshtune algorithms`.")]

@@ -10,7 +10,7 @@ import typer
 from controller.cli import common
 from controller.errors import OperationError
 from controller.report.words import number
-from controller.terminal import note, say, table
+from controller.terminal import chatter_to_stderr, note, say, table
 
 if TYPE_CHECKING:
     from controller.compare import Comparison
@@ -37,7 +37,7 @@ def compare(
 ) -> None:
     """Run every algorithm and score each by every paper's metrics. Ctrl-C gives what is done."""
     common.check_outputs(csv, html, folder=figures, inputs=[network_file])
-    with common.stop_on_signal() as stop:
+    with common.stop_on_signal() as stop, chatter_to_stderr():
         from controller import compare as comparing
 
         network = common.load_network(network_file)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 import typer
 
 from controller.cli import common
-from controller.terminal import note, say, table
+from controller.terminal import chatter_to_stderr, note, say, table
 
 app = typer.Typer()
 
@@ -29,7 +29,7 @@ def plan(
 ) -> None:
     """Pick a channel for every radio. Ctrl-C gives the best plan so far."""
     common.check_outputs(output, html, folder=figures, inputs=[network_file])
-    with common.stop_on_signal() as stop:
+    with common.stop_on_signal() as stop, chatter_to_stderr():
         from algorithms import plan_to_json, solve
         from algorithms.api import wants_routing
         from controller.summaries import plan_summary

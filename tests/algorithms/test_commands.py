@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 
+import pytest
+
 from algorithms import faults, plan_from_json, solve
 from inventory import write_network
 from inventory.generators import generate
@@ -41,3 +43,27 @@ def test_ctrl_c_gives_the_best_plan_so_far(tmp_path):
     plan = plan_from_json(json.loads(output))
     assert faults(network, plan) == []
     assert plan.metrics["max_airtime"] < solve(network, "single").metrics["max_airtime"]
+
+
+CHATTY = """
+import ctypes, algorithms.api, controller.cli
+
+checked = algorithms.api._checked
+
+def chatty(*arguments):
+    print("from Python")
+    ctypes.CDLL(None).printf(b"from C")
+    return checked(*arguments)
+
+algorithms.api._checked = chatty
+controller.cli.main()
+"""
+
+
+@pytest.mark.parametrize("arguments", [("plan", "-o", "-"), ("compare", "--json")])
+def test_what_a_solver_prints_stays_out_of_the_json(tmp_path, arguments):
+    write_network(mesh("a-b:1"), tmp_path / "network.json")
+    command = [sys.executable, "-c", CHATTY, *arguments, "network.json", "-a", "single"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["format"] == 1
+    assert "from Python" in done.stderr and "from C" in done.stderr
