@@ -1,5 +1,6 @@
 """The tables of docs/reproduction.md, from the rows of the shipped sweeps."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
@@ -116,22 +117,45 @@ def _balance(rows: Rows) -> Table:
 
 
 def hua(sweep: Sweep) -> Iterator[Table]:
-    rows, lines = sweep("hua-margins"), []
-    metrics = {"min_margin_db": 1, "outage": 100}
-    metrics |= dict.fromkeys(("loss_none", "loss_random", "loss_persistent"), 100)
+    rows = sweep("hua-margins")
+    margins = {
+        "Sum of margins, dB": ("log_margin", 1, "not given"),
+        "Least margin, dB": ("min_margin_db", 1, "all"),
+        "Outage, %": ("outage", 100, "most"),
+    }
+    yield _schemes("Figs. 3 and 4", rows, margins)
+    losses = {
+        "No interference": ("loss_none", 100, "most"),
+        "Random": ("loss_random", 100, "all"),
+        "Persistent": ("loss_persistent", 100, "all"),
+    }
+    yield _schemes("Figs. 6 to 8, packet loss in %", rows, losses)
+    headings = ["Algorithm", "Iterations allowed", "Sum of margins, dB", "Bound", "Iterations used"]
+    lines = _progress(sweep("hua-convergence"), ("log_margin", "bound", "last_step"))
+    yield "Fig. 5: the bounds meet", headings, lines
+
+
+def _schemes(title: str, rows: Rows, columns: dict[str, tuple[str, int, str]]) -> Table:
+    """A column is a metric, its factor, and the settings in which the paper has `robust` ahead."""
+    lines: list[Sequence[object]] = []
+    ahead = Counter[str]()
     for radios in rows.each("radios"):
         for channels in rows.where(radios=radios).each("channels"):
             parts = [
                 rows.where(a, radios=radios, channels=channels) for a in rows.each("algorithm")
             ]
-            cells = (" / ".join(f"{p.mean(*m).mean:.1f}" for p in parts) for m in metrics.items())
+            cells = []
+            for metric, factor, _ in columns.values():
+                found = [round(part.mean(metric, factor).mean, 1) for part in parts]
+                best = max if "margin" in metric else min
+                ahead[metric] += found[0] == best(found[:3])
+                cells.append(" / ".join(map(str, found)))
             lines.append((f"{radios}, {channels}", *cells))
-    headings = ["Radios, channels", "Least margin, dB", "Outage, %", "Loss, %"]
-    headings += ["Loss, random source", "Loss, persistent sources"]
-    yield "Figs. 3, 4 and 6 to 8: `robust` / `min-int` / `random` / `auto`", headings, lines
-    headings = ["Algorithm", "Iterations allowed", "Sum of margins, dB", "Bound", "Iterations used"]
-    lines = _progress(sweep("hua-convergence"), ("log_margin", "bound", "last_step"))
-    yield "Fig. 5: the bounds meet", headings, lines
+    counts = [f"{count} of {len(lines)}" for count in ahead.values()]
+    lines.append(("`robust` behind neither baseline", *counts))
+    lines.append(("In the paper", *(paper for *_, paper in columns.values())))
+    schemes = "`robust` / `min-int` / `random` / `auto`"
+    return f"{title}: {schemes}", ("Radios, channels", *columns), lines
 
 
 def alicherry(sweep: Sweep) -> Iterator[Table]:
@@ -152,7 +176,7 @@ def _per_source(figure: str, rows: Rows, axis: str, printed: dict[str, Any]) -> 
             cells = (f"{mean.mean:.2f}" for mean in others)
             lines.append((layout, count, paper, f"{published:.2f}", *cells))
     headings = ["Layout", axis.capitalize(), "Paper", "`rcl` as published"]
-    headings += [f"`{a}`, {rule}" for rule in ("strict", "airtime") for a in ("rcl", "auto")]
+    headings += ["`rcl`, rerouted", "`auto`, rerouted", "`rcl`'s plan", "`auto`'s plan"]
     return f"{figure}: Mb/s for each source, by {axis}", headings, lines
 
 
@@ -191,7 +215,7 @@ def _centralised(rows: Rows) -> Table:
             cells.append(ratio(part, "auto", "throughput_scale"))
             lines.append((f"`{layout}`", channels, f"{100 * (paper - 1):.0f}", *cells))
     headings = ["Layout", "Channels", "Paper", "`safe`, routed as `rcl` routes"]
-    headings += ["`safe`, strict", "`safe`, airtime", "`auto`, airtime"]
+    headings += ["`safe`, both rerouted", "`safe`'s plan", "`auto`'s plan"]
     return "Table I: throughput above `rcl`'s, %", headings, lines
 
 

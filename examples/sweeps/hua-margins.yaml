@@ -8,9 +8,9 @@ objective: margin
 algorithms:
   # The paper's radios hop from slot to slot. The last two keep each radio on one channel.
   - {algorithm: robust, name: robust hopping, options: {hopping: true}, iterations: 100}
-  - {algorithm: min-int, name: min-int hopping, options: {hopping: true}, iterations: 20}
+  - {algorithm: min-int, name: min-int hopping, options: {hopping: true}, iterations: 200}
   - {algorithm: random, iterations: 1}
   - {algorithm: auto, iterations: 100}
-seeds: 5
+seeds: 10
 measures: loss
 show: [min_margin_db, outage, loss_none, loss_random, loss_persistent]
