@@ -6,7 +6,6 @@ several packages and 10 MB of memory.
 
 from __future__ import annotations
 
-import errno
 import os
 import socket
 import struct
@@ -16,7 +15,7 @@ from typing import Any, Protocol
 ROUTE, GENERIC = 0, 16
 REQUEST, ACK, REPLACE, EXCLUSIVE, DUMP, CREATE = 0x1, 0x4, 0x100, 0x200, 0x300, 0x400
 _ERROR, _DONE = 2, 3
-_INTERRUPTED = 0x10
+_INTERRUPTED, _TRIES = 0x10, 3
 _HEADER = "IHHII"
 
 
@@ -52,18 +51,26 @@ class Netlink:
         self._sequence = self._sequence % 0xFFFF_FFFF + 1
         message["header"].update(type=kind, flags=REQUEST | flags, sequence_number=self._sequence)
         message.encode()
+        # A list that changed while it was read is read again. The last reading will do, as each
+        # beacon changes the scan list and only an entry or two can be missing.
+        for _ in range(_TRIES):
+            replies, torn = self._exchange(message)
+            if not torn:
+                break
+        return replies
+
+    def _exchange(self, message: Any) -> tuple[list[Any], bool]:
         self._transport.send(bytes(message.data))
         replies, torn = [], False
         for reply_kind, reply_flags, data in self._replies():
             torn |= bool(reply_flags & _INTERRUPTED)
             if reply_kind in (_ERROR, _DONE):
-                code = -struct.unpack_from("i", data, 16)[0] or (errno.EAGAIN if torn else 0)
-                if code:
+                if code := -struct.unpack_from("i", data, 16)[0]:
                     raise OSError(code, os.strerror(code))
                 break
             replies.append(type(message)(data))
             replies[-1].decode()
-        return replies
+        return replies, torn
 
     def _replies(self) -> Iterator[tuple[int, int, bytes]]:
         while True:
