@@ -7,12 +7,12 @@ import sys
 import zipfile
 from functools import partial
 
+from benchmarks.daemon import flood
 from controller.deploy import actions, bundle, preflight
 from node_daemon.protocol import GetSamples, Probe, Settle
 from node_daemon.records import Fence, Setup
 from tests.controller.deploy.routers import SPLIT_OUT, ask, documented_packages, eventually, shell
 
-# By hand, to try the routers' versions: MESHTUNE_ROUTER_PYTHON=/path/to/python3.10
 PYTHON = os.environ.get("MESHTUNE_ROUTER_PYTHON", sys.executable)
 
 
@@ -59,3 +59,10 @@ def test_report_14_the_daemon_works_with_only_the_documented_packages(
     log = act(partial(actions.logs, lines=100))
     assert "Traceback" not in log
     assert "failed" not in log
+
+
+def test_the_benchmarks_flood_reaches_the_daemon_and_leaves_its_peers_heard(tmp_path):
+    tenths, _, samples = flood(tmp_path, 20_000)
+    assert tenths[-1][0] == 20_000
+    heard = samples[-1].radios[0].heard
+    assert set(heard) > {peer.mac for peer in samples[-1].radios[0].peers} != set()

@@ -54,7 +54,7 @@ def test_a_daemon_is_installed_left_alone_restarted_and_removed(boot, describe, 
 
     assert act(actions.uninstall) == "r0: removed\n"
     assert router.files() == {}
-    assert "python3" not in shell(testbed, "cat /proc/[0-9]*/comm")
+    assert "/opt/meshtune" not in shell(testbed, "cat /proc/[0-9]*/cmdline")
     assert act(actions.uninstall) == "r0: was not installed\n"
     assert "not installed" in act(actions.restart, fails=True)
 
@@ -171,6 +171,9 @@ def test_an_upload_with_one_wrong_bit_changes_nothing(boot, describe, act, publi
     monkeypatch.setattr(Session, "run", noisy)
     assert "meshtune.pyz did not arrive whole" in act(actions.deploy, fails=True)
     assert (router.files(), router.pid) == (files, pid)
+    act(actions.uninstall)
+    act(actions.deploy, fails=True)
+    assert not (router / "opt/meshtune").exists()
 
 
 def test_the_daemon_returns_after_a_crash_and_after_a_sysupgrade(boot, describe, act):
