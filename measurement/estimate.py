@@ -1,6 +1,6 @@
 """From events to a Network. Live runs and replay feed the same estimator."""
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -31,6 +31,7 @@ class Estimator:
         self.routers: dict[str, RouterSeen] = {}
         self.on_sent: Callable[[Sample, Mapping[str, float | None]], None] = lambda *_: None
         self._heard: dict[Pair, dict[Band | None, deque[Heard]]] = defaultdict(dict)
+        self._merged: dict[Pair, dict[Band | None, Rss]] = {}
         self.restart(frames)
 
     def restart(self, frames: int) -> None:
@@ -56,6 +57,7 @@ class Estimator:
         elif isinstance(event, Heard):
             by_band = self._heard[event.sender, event.router]
             by_band.setdefault(_band(event.freq_mhz), deque(maxlen=HISTOGRAMS)).append(event)
+            self._merged.pop((event.sender, event.router), None)
         elif isinstance(event, RouterSeen):
             self.routers[event.router] = event
         elif isinstance(event, Settings):
@@ -131,7 +133,7 @@ class Estimator:
             there, back = (as_load(then(k)) if (k := self._loads(*way)) else None for way in ways)
             rates = [then(known) for way in ways if (known := self._rates.get(way))]
             rate = min(rates, default=link.rate_mbps)
-            return replace(link, rate_mbps=rate, load_mbps=there, reverse_load_mbps=back)
+            return Link(link.source, link.target, rate, there, back, link.bands)
 
         return replace(network, links=tuple(map(single, network.links)))
 
@@ -183,10 +185,9 @@ class Estimator:
 
     def _profiles(self) -> dict[Pair, dict[Band | None, Rss]]:
         """Captured RSS where there is some, else what the driver reports for a peer."""
-        profiles = {
-            ends: {band: _merge(events) for band, events in by_band.items()}
-            for ends, by_band in self._heard.items()
-        }
+        for ends in self._heard.keys() - self._merged.keys():
+            self._merged[ends] = {band: merged(each) for band, each in self._heard[ends].items()}
+        profiles = {ends: dict(by_band) for ends, by_band in self._merged.items()}
         for router, links in self._peers.items():
             for link in links:
                 if link.signal_dbm is not None:
@@ -258,12 +259,14 @@ def _band(freq_mhz: int | None) -> Band | None:
     return band_of(freq_mhz) if freq_mhz else None
 
 
-def _merge(events: Sequence[Heard]) -> Rss:
+def merged(events: Sequence[Heard]) -> Rss:
+    """One profile from several of the same pair."""
     if not events[-1].histogram:
         return Rss(events[-1].mean_dbm)
-    frames: Counter[int] = Counter()
+    frames: dict[int, int] = {}  # a Counter takes several times as long
     for event in events:
-        frames.update(event.histogram)
+        for dbm, count in event.histogram.items():
+            frames[dbm] = frames.get(dbm, 0) + count
     return Rss.of(frames)
 
 

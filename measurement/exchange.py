@@ -15,6 +15,8 @@ from measurement.trace_csv import csv_records
 
 _BY_KIND = {model.model_fields["kind"].default: model for model in get_args(Event)}
 _BLOCK = 2**22
+# As seconds, this is after the year 5000.
+_MILLISECONDS = 1e11
 
 
 def json_lines(events: Iterable[Event]) -> Iterator[str]:
@@ -71,4 +73,6 @@ def _event(fields: Any, line: int) -> Event:
         cause = f"kind must be one of {', '.join(_BY_KIND)}, not {str(kind or '')[:40]!r}"
         raise InputError(cause, place=f"line {line}")
     event: Event = validate(_BY_KIND[kind], fields, place=lambda at: f"line {line}, {dotted(at)}")
+    if event.time >= _MILLISECONDS:
+        raise InputError("the time looks like milliseconds; give seconds", place=f"line {line}")
     return event

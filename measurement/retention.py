@@ -1,11 +1,11 @@
 """Thins old samples: each router's become one mean for every ten minutes."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, TypeVar
 
-from inventory.network import Rss
+from measurement.estimate import merged
 from measurement.events import ChannelSample, Event, Heard, LinkSample, Note, Sample, Tick
 from measurement.trace import Trace, encoded
 
@@ -41,8 +41,8 @@ def thin_once(trace: Trace, before: float, topics: Collection[str] = ()) -> int 
             *earlier, last = group
             if earlier:
                 events = list(group.values())
-                merged: Event = mean_sample(events) if kind == "sample" else _all_heard(events)
-                db.execute("UPDATE events SET body = ? WHERE id = ?", (encoded(merged), last))
+                one: Event = mean_sample(events) if kind == "sample" else _all_heard(events)
+                db.execute("UPDATE events SET body = ? WHERE id = ?", (encoded(one), last))
                 gone += earlier
         db.executemany("DELETE FROM events WHERE id = ?", ((number,) for number in gone))
         db.execute("DELETE FROM thinned")
@@ -107,9 +107,6 @@ def _mean(weighted: Iterable[tuple[float, T]], value: Callable[[T], float | None
 
 
 def _all_heard(events: Sequence[Heard]) -> Heard:
-    frames: Counter[int] = Counter()
-    for event in events:
-        frames.update(event.histogram)
-    rss = Rss.of(frames)
-    merged = {"mean_dbm": round(rss.mean_dbm, 2), "histogram": rss.histogram}
-    return events[-1].model_copy(update=merged)
+    rss = merged(events)
+    fields = {"mean_dbm": round(rss.mean_dbm, 2), "histogram": rss.histogram}
+    return events[-1].model_copy(update=fields)

@@ -17,6 +17,7 @@ from inventory.errors import InputError
 from inventory.files import parse_json
 from inventory.readers.cells import flag_of, is_blank, number_of, seconds_of
 from measurement.events import Event
+from measurement.trace import KINDS
 
 _NAMES = ("router", "peer", "sender", "topic")
 _WHOLE = ("freq_mhz", "parts")
@@ -77,6 +78,9 @@ def csv_records(lines: Iterator[str]) -> Iterator[tuple[int, Fields]]:
     held: tuple[int, Fields] | None = None
     for line, fields in _parsed(lines):
         kind = fields.get("kind")
+        if kind not in (*KINDS, *_PARTS):
+            cause = f"kind must be one of {', '.join((*KINDS, *_PARTS))}, not {(kind or '')[:40]!r}"
+            raise InputError(cause, place=f"line {line}")
         if kind not in _PARTS:
             if held:
                 yield _whole(*held)

@@ -169,9 +169,10 @@ def replay(
 
     from controller.service import replay as replaying
     from controller.service import summary, times
-    from controller.service.search import search
+    from controller.service.search import Counted
 
     common.check_outputs(html, inputs=[trace_file])
+    searcher = Counted(note)
     outage_s = times.seconds_of(outage)
     names = dict.fromkeys(name.strip() for text in algorithms or () for name in text.split(","))
     with traces.opened(trace_file) as trace:
@@ -184,10 +185,10 @@ def replay(
             for name in names or [base.algorithm]
         ]
         if policies == [recorded]:
-            result = replaying.replay_run(trace, first, last, search if search_again else None)
+            result = replaying.replay_run(trace, first, last, searcher if search_again else None)
         else:
             policies = [each.model_copy(update={"observe": bool(observe)}) for each in policies]
-            result = replaying.replay_with(trace, policies, first, last)
+            result = replaying.replay_with(trace, policies, first, last, searcher)
     if as_json:
         common.emit_json(summary.replay_json(result, outage_s))
     else:

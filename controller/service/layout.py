@@ -6,7 +6,7 @@ from dataclasses import replace
 from algorithms import Plan, Row
 from algorithms.build import basis_of
 from algorithms.validation import islands
-from inventory.network import Network, Pair
+from inventory.network import Network, Pair, Radio
 from measurement.events import RouterSeen
 
 Tunings = Mapping[str, Mapping[str, int | None]]
@@ -48,11 +48,7 @@ class Layout:
         """The network with its radios where this layout has them."""
         nodes = []
         for node in network.nodes:
-            own = self.tunings.get(node.id, {})
-            radios = tuple(
-                r if r.pinned else replace(r, current=own.get(r.name, r.current))
-                for r in node.radios
-            )
+            radios = tuple(replace(r, current=self._freq(node.id, r)) for r in node.radios)
             nodes.append(replace(node, radios=radios))
         return replace(network, nodes=tuple(nodes))
 
@@ -60,12 +56,16 @@ class Layout:
         self, network: Network, measured: Callable[[str, str], Mapping[int, float]]
     ) -> Plan:
         """How things stand, as a plan to score. `measured` gives a link's load on each channel."""
-        radios = {n.id: {r.name: r.current for r in n.radios} for n in self.tuned(network).nodes}
+        radios = {n.id: {r.name: self._freq(n.id, r) for r in n.radios} for n in network.nodes}
         planned: dict[Pair, dict[int, float]] = {}
         for row in self.plan.links if self.plan else ():
             planned.setdefault(row.pair, {})[row.freq_mhz] = row.load_mbps
         rows = _rows(network, radios, planned, measured)
         return Plan(radios, tuple(rows), width_mhz=network.width_mhz)
+
+    def _freq(self, router: str, radio: Radio) -> int | None:
+        own = {} if radio.pinned else self.tunings.get(router, {})
+        return own.get(radio.name, radio.current)
 
 
 def _rows(

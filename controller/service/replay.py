@@ -217,8 +217,6 @@ class _Player:
             known = [m for sent in self._sent[source] if (m := sent.get(target)) is not None]
             return as_load(sum(known) / len(known)) if known else otherwise
 
-        return replace(
-            link,
-            load_mbps=mean(link.source, link.target, link.load_mbps),
-            reverse_load_mbps=mean(link.target, link.source, link.reverse_load_mbps),
-        )
+        a, b = link.source, link.target
+        loads = mean(a, b, link.load_mbps), mean(b, a, link.reverse_load_mbps)
+        return Link(a, b, link.rate_mbps, *loads, link.bands)

@@ -9,6 +9,8 @@ import pickle
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
+from time import monotonic
 from typing import Any, Protocol
 
 from algorithms import Plan, PlanningError, plan_from_json, plan_to_json, solve
@@ -19,6 +21,7 @@ from inventory import InputError, Network
 # Loading a solver, and compiling it on first use, come on top of the time limit.
 _GRACE_S = 180.0
 _NICENESS = 10
+_PROGRESS_S = 10.0
 
 
 class Searched(Record):
@@ -45,6 +48,22 @@ def search(network: Network, policy: Policy) -> Plan | str:
         return solve(network, policy.algorithm, **policy.model_dump(include=given))
     except (InputError, PlanningError) as error:
         return str(error)
+
+
+class Counted:
+    """Searches, and now and then says how many times it has, since a replay may need hundreds."""
+
+    def __init__(self, progress: Callable[[str], None]) -> None:
+        self._progress, self._count, self._told = progress, 0, monotonic()
+
+    def __call__(self, network: Network, policy: Policy) -> Plan | str:
+        self._count += 1
+        if monotonic() > self._told + _PROGRESS_S:
+            self._told = monotonic()
+            self._progress(
+                f"search {self._count}: {policy.algorithm}, {policy.time_limit:g} s at most"
+            )
+        return search(network, policy)
 
 
 class Search(Protocol):

@@ -36,7 +36,7 @@ CSV, JSONL = ("".join(lines(EVENTS)) for lines in (csv_lines, json_lines))
 
 # Every reader composes accents, so no name in a trace is decomposed.
 names = st.text(min_size=1).map(composed) | st.sampled_from(["-", "n/a", "=1", "'=1", "007", " a"])
-moments = st.floats(-1e13, 1e13)
+moments = st.floats(-1e10, 1e10)
 mbps, shares = st.none() | st.floats(0, 1e8), st.none() | st.floats(0, 1)
 links = st.builds(e.LinkSample, peer=names, tx_mbps=mbps, rx_mbps=mbps, delivery=shares)
 channels = st.builds(e.ChannelSample, freq_mhz=st.integers(1, 9999), busy=shares)
@@ -120,11 +120,13 @@ def test_files_as_other_tools_save_them(read, text, saved):
         (JSONL.replace(":1.5,", ":NaN,"), "line 4"),
         (JSONL.replace('"sequence"', '"sequel"'), "line 4.*sequel"),
         (CSV.replace(",1.5,", ",fast,"), "line 6.*fast"),
+        (CSV.replace(",link,", ",lnk,"), "line 6.*lnk"),
+        (JSONL.replace("1800000011.0", "1800000011000"), "line 5.*milliseconds"),
         (CSV.replace("tx_mbps", "sent"), "tx_mbps is missing"),
         ("".join(r for r in CSV.splitlines(True) if "yard" not in r), "line 5.*3 parts, but 2"),
         ("".join(r for r in CSV.splitlines(True) if ",sample," not in r), "line 5.*follow"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_bad_export_is_refused_with_its_place(read, text, why):
     with pytest.raises(InputError, match=f"export.*{why}"):

@@ -275,3 +275,12 @@ def test_it_stops_when_another_controller_takes_the_routers(lab):
         lab.service.run(5)
     assert lab.entries[-1].action == "stopped"
     assert "another controller" in lab.entries[-1].reason
+
+
+def test_a_plan_that_was_rolled_back_by_hand_is_not_applied_again(lab):
+    before = lab.channels()
+    lab.start().until("held")
+    lab.fleet().run(operations.roll_back(lab.simulation.testbed, lab.journal))
+    lab.sleep(30)
+    assert "this plan was rolled back" in lab.start().until("keep").reason
+    assert lab.channels() == before

@@ -1,4 +1,8 @@
+import re
+import subprocess
+import sys
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +82,14 @@ def test_moments_are_dates_or_count_from_either_end():
     assert times.moment_of("-1h", span) == 5400
     assert times.moment_of("2027-01-15 08:00", span) == 1_800_000_000
     assert times.moment_of(times.stamp(1_800_000_000), span) == 1_800_000_000
+
+
+def test_the_systemd_unit_is_valid_and_its_command_takes_those_options(need, meshtune, tmp_path):
+    unit = (Path(__file__).parents[3] / "examples/meshtune.service").read_text()
+    program, *arguments = re.search(r"^ExecStart=(.*)", unit, re.MULTILINE)[1].split()
+    assert "testbed.yaml" in meshtune(*arguments, status=2).stderr
+    (path := tmp_path / "meshtune.service").write_text(unit.replace(program, sys.executable))
+    command = [need("systemd-analyze", "systemd"), "verify", "--man=no", path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "meshtune.service" not in done.stderr
