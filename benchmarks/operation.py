@@ -81,7 +81,7 @@ def simulated(*settings: object) -> Iterator[tuple[Testbed, list[tuple[str, floa
 
 
 def fleet_lines(folder: Path) -> Iterator[Line]:
-    daemon, rounds, most_cpu = DaemonSettings(), [], 0.0
+    daemon, rounds, most_cpu = DaemonSettings(), list[tuple[float, int, int]](), 0.0
     with (
         simulated(FLEET, daemon, None) as (testbed, joins),
         Fleet(testbed := testbed.model_copy(update={"rollout": RolloutSettings()})) as fleet,

@@ -1,6 +1,7 @@
 """Fetches the daemons' backlogs into a trace."""
 
-from collections.abc import Iterator, Mapping
+import heapq
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from pydantic import ValidationError
@@ -66,15 +67,15 @@ class Collector:
         batch = [event for event in self._descriptions(answer) if self._is_news(event)]
         for name, backlog in sorted(answer.backlogs.items()):
             batch += _gap(name, backlog, cursors.get(name), answer.wall)
-            for sample in backlog.samples:
-                try:
-                    batch += list(self._events(name, backlog, sample, answer.wall, owners))
-                except (ValidationError, ZeroDivisionError):
-                    failures[name] = Failure("it reported impossible values", refused=True)
-                    # Stored as unknown, so that the cursor moves on to the samples after it.
-                    unknown = {"time": answer.wall, "complete": False, "steady": False}
-                    place = {"run": backlog.run, "sequence": max(sample.sequence, 0)}
-                    batch.append(events.Sample(router=name, **unknown, **place))
+        for name, backlog, sample in _oldest_first(answer.backlogs):
+            try:
+                batch += list(self._events(name, backlog, sample, answer.wall, owners))
+            except (ValidationError, ZeroDivisionError):
+                failures[name] = Failure("it reported impossible values", refused=True)
+                # Stored as unknown, so that the cursor moves on to the samples after it.
+                unknown = {"time": answer.wall, "complete": False, "steady": False}
+                place = {"run": backlog.run, "sequence": max(sample.sequence, 0)}
+                batch.append(events.Sample(router=name, **unknown, **place))
         self._trace.append(batch)
         self._remember(batch)
         return batch
@@ -170,6 +171,14 @@ class Collector:
             run=backlog.run,
             sequence=sample.sequence,
         )
+
+
+def _oldest_first(
+    backlogs: Mapping[str, records.Backlog],
+) -> Iterable[tuple[str, records.Backlog, records.Sample]]:
+    """Frame by frame, so that a reader sees the whole mesh at each time. Each keeps its order."""
+    pages = ([(name, page, s) for s in page.samples] for name, page in sorted(backlogs.items()))
+    return heapq.merge(*pages, key=lambda each: each[2].clock - each[1].clock)
 
 
 def _had_the_chance(

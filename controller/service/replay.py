@@ -197,14 +197,21 @@ class _Player:
                 lane.planner.layout.adopt(plan)
 
     def _count(self, sample: Sample, sent: Mapping[str, float | None]) -> None:
-        if self._recorded.begun and self._since <= sample.time <= self._end:
+        # A daemon's first sample has no earlier counters, so it shows no load.
+        if (
+            self._recorded.begun
+            and self._since <= sample.time <= self._end
+            and sample.sequence != 1
+        ):
             self._sent[sample.router].append(sent)
 
     def score(self) -> None:
-        """End the present stretch. Routers that sent nothing in it are left out."""
+        """End the present stretch. A silent router keeps its last load until it is stale."""
         if self._sent:
             self._assume_channels()
-            network = self.estimator.network(self.estimator.names - self._sent.keys())
+            estimator, limit = self.estimator, self._lanes[-1].planner.policy.stale_after
+            fresh = estimator.last_seen.keys() - estimator.stale(self._now, limit)
+            network = estimator.network(estimator.names - fresh - self._sent.keys())
             network = replace(network, links=tuple(map(self._loaded, network.links)))
             self._network = network
             for lane in self._lanes:

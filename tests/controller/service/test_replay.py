@@ -207,3 +207,26 @@ def test_a_load_table_replays_without_any_run(meshtune, replay, tmp_path):
     unchanged, greedy = found["histories"].values()
     assert greedy["changes"] == 1
     assert greedy["airtime"][-1]["airtime"] < unchanged["airtime"][-1]["airtime"]
+
+
+@pytest.mark.parametrize("away", [(), ("r5",)], ids=["the controller", "one router"])
+def test_a_pause_in_collection_is_not_scored_as_a_quiet_time(away, monkeypatch):
+    lab = Operated().start(algorithm="single", stale_after=60)
+    lab.rounds(4)
+    with monkeypatch.context() as patch:
+        patch.setattr(lab.simulation, "reachable", lambda: lab.simulation.daemons.keys() - away)
+        (lab.rounds if away else lab.sleep)(20)
+    lab.rounds(4)
+    points = replay_run(lab.trace).histories[0].points
+    assert len(points) > 20
+    assert [point.airtime for point in points] == pytest.approx([1.0] * len(points), abs=0.05)
+
+
+def test_a_backlog_is_scored_by_the_load_of_its_own_time():
+    lab = Operated().start(algorithm="single", stale_after=60)
+    lab.rounds(4)
+    lab.traffic.invent(0.3)
+    lab.sleep(20)
+    lab.rounds(1)
+    points = replay_run(lab.trace).histories[0].points
+    assert [point.airtime for point in points[-15:]] == pytest.approx([0.3] * 15, abs=0.05)
