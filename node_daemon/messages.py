@@ -24,6 +24,7 @@ class Command(IntEnum):
     JOIN_IBSS = 43
     LEAVE_IBSS = 44
     GET_SURVEY = 50
+    FRAME = 59
     SET_CHANNEL = 65
     JOIN_MESH = 68
     LEAVE_MESH = 69
@@ -70,6 +71,7 @@ class Message(genlmsg):  # type: ignore[misc]
         (36, "basic_rates", "cdata"),
         (38, "freq", "uint32"),
         (47, "bss", "bss"),
+        (51, "frame", "cdata"),
         (52, "ssid", "cdata"),
         (60, "freq_fixed", "flag"),
         (84, "survey", "survey"),

@@ -18,6 +18,7 @@ from node_daemon.records import Channel
 _CONTROL_FAMILY, _GET_FAMILY = 0x10, 3
 _MONITOR, _IBSS_JOINED = 6, 2
 _WIDTH_CODES = {20: 1, 40: 2, 80: 3, 160: 5, 5: 6, 10: 7}
+_ACTION, _BLOCK_ACK, _DELBA, _INITIATOR, _LEAVING = b"\xd0\0\0\0", 3, 2, 1 << 11, 36
 # All but ht_opmode, which follows the peers, and which Linux gives wider than it takes.
 _MESH_SETTINGS = {kind: (str(kind), "") for kind in range(64) if kind != 22}
 
@@ -157,6 +158,14 @@ class Nl80211:
     def leave(self, interface: Interface) -> None:
         command = Command.LEAVE_MESH if interface.mode == "mesh" else Command.LEAVE_IBSS
         self.call(command, ifindex=interface.index)
+
+    def end_block_acks(self, interface: Interface, peer: str, bssid: str) -> None:
+        """Tell a peer that our block-ack sessions are over: a DELBA for each priority."""
+        addresses = bytes.fromhex((peer + interface.mac + bssid).replace(":", ""))
+        header = _ACTION + addresses + bytes(2)
+        for tid in range(8):
+            body = struct.pack("<BBHH", _BLOCK_ACK, _DELBA, tid << 12 | _INITIATOR, _LEAVING)
+            self.call(Command.FRAME, ifindex=interface.index, frame=header + body)
 
     def add_monitor(self, phy: int, name: str) -> Interface:
         reply = self.call(Command.NEW_INTERFACE, wiphy=phy, ifname=name, iftype=_MONITOR)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _CONTROL, _FAMILY = 0x10, 0x1C
 _WIPHY, _IFINDEX, _IFNAME, _IFTYPE, _MAC, _BEACON, _DTIM = 1, 3, 4, 5, 6, 12, 13
 _MESH_ID, _PLINK_ACTION, _MESH_CONFIG, _BASIC_RATES, _FREQ, _SSID = 24, 25, 35, 36, 38, 52
-_MULTICAST, _WIDTH, _CENTRE, _SPLIT, _HANDLE_DFS = 107, 159, 160, 174, 191
+_FRAME, _MULTICAST, _WIDTH, _CENTRE, _SPLIT, _HANDLE_DFS = 51, 107, 159, 160, 174, 191
 _HOLDING_TIMEOUT, _MESH_TTL, _AUTO_OPEN, _PLINK_TIMEOUT, _BLOCKED = 3, 6, 7, 28, 6
 Attrs = dict[int, bytes]
 Replies = Iterable[bytes] | None
@@ -40,6 +40,7 @@ class Wireless:
             43: lambda attrs: self._join(attrs, "ibss"),
             44: lambda attrs: self._leave(attrs, "ibss", errno.ENOLINK),
             50: self._get_survey,
+            59: self._send_frame,
             65: lambda attrs: self._set_channel(attrs, errno.EOPNOTSUPP),
             68: lambda attrs: self._join(attrs, "mesh"),
             69: lambda attrs: self._leave(attrs, "mesh", errno.ENOTCONN),
@@ -104,6 +105,13 @@ class Wireless:
             raise refusal(errno.ENOENT)
         (own.blocked.add if attrs.get(_PLINK_ACTION) == b"\2" else own.blocked.discard)(mac)
         self._kernel.air.changed(own, rejoined=False)
+        return None
+
+    def _send_frame(self, attrs: Attrs) -> Replies:
+        """The mock's air has no use for management frames, so they go nowhere."""
+        own = self._interface(attrs)
+        if own.join is None or attrs.get(_FRAME, b"")[10:16] != dumps.mac_bytes(own.mac):
+            raise refusal(errno.EINVAL)
         return None
 
     def _get_survey(self, attrs: Attrs) -> Replies:

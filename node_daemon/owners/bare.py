@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 
 from node_daemon.membership import Membership
@@ -31,6 +32,11 @@ class Bare:
             raise OSError(errno.ENODEV, "the radio has no mesh or IBSS interface")
         if why := self.obstacle(interface, membership):
             raise OSError(errno.EINVAL, why)
+        # A peer that stays keeps our sequence numbers. Were we to come back, it would drop our
+        # unicast frames as old ones, hundreds of them, while hellos still passed.
+        with contextlib.suppress(OSError):
+            for peer in self._nl.stations(interface.index) if interface.ht else ():
+                self._nl.end_block_acks(interface, peer.mac, membership.bssid or interface.mac)
         try:
             self._nl.leave(interface)
         except OSError as error:

@@ -4,7 +4,7 @@ import json
 
 from controller.sim.air import Air
 from controller.sim.site import Site
-from node_daemon.messages import Command
+from node_daemon.messages import PLINK_ESTABLISHED, Command
 from node_daemon.mock.kernel import MockKernel
 from node_daemon.netlink import GENERIC, ROUTE
 from node_daemon.nl80211 import Nl80211
@@ -13,6 +13,7 @@ from tests.kernel.firmware import power_off
 from tests.kernel.guest import GuestHost
 from tests.kernel.routers import CHAIN, arrange, eventually
 
+CELL = "02:11:22:33:44:55"
 IFTYPES = {"ibss": 1, "station": 2, "monitor": 6, "mesh": 7}
 
 
@@ -118,3 +119,26 @@ class KernelBench:
 
     def _ip(self, side, words):
         return json.loads(self._routers[side.number].sh(f"ip -json {words}"))
+
+
+def join(side, interface, channel=(5180, 20), **settings):
+    usual = {"mesh_id": b"lab", "beacon_interval": 100}
+    if interface.mode == "ibss":
+        usual = {"ssid": b"lab", "mac": CELL, "freq_fixed": True}
+    side.nl.join(interface, channel, True, **usual | settings)
+
+
+def tuned(bench, side, name="mesh0"):
+    """An IBSS is joined a moment after the kernel accepts the request."""
+    return bench.until(lambda: side.find(name).channel, f"{name} is on a channel")
+
+
+def states(side):
+    return [station.plink_state for station in side.nl.stations(side.find().index)]
+
+
+def peered(bench, mode="mesh", **settings):
+    for side in bench.sides:
+        join(side, side.add(mode), **settings)
+    linked = [PLINK_ESTABLISHED if mode == "mesh" else None]
+    bench.until(lambda: all(states(side) == linked for side in bench.sides), "the two are peers")

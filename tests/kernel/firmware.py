@@ -39,6 +39,15 @@ interface mesh1
 redistribute local ip {address}/32 allow
 redistribute local deny
 """
+# Interfaces on one phy must agree on the beacon interval.
+_HOSTAPD = """
+interface=ap0
+ssid=guests
+hw_mode=a
+channel={channel}
+ieee80211n=1
+beacon_int=1000
+"""
 _SUPPLICANT = """
 ctrl_interface=/var/run/wpa_supplicant
 update_config=1
@@ -105,13 +114,14 @@ def _add(router, radio, kind):
 
 
 def mesh(router, radio, freq):
-    join = f"iw dev mesh{radio} mesh join lab freq {freq} HT20 mesh_fwding=0"
+    """Without HT, as a radio that leaves out of range cannot end its block-ack sessions."""
+    join = f"iw dev mesh{radio} mesh join lab freq {freq} NOHT mesh_fwding=0"
     router.sh(_add(router, radio, "mp") + join)
 
 
 def ibss(router, radio, freq):
-    join = f"iw dev mesh{radio} ibss join lab {freq} HT20 fixed-freq 02:ca:ff:ee:ba:be"
-    router.sh(_add(router, radio, "ibss") + join)
+    cell = f"lab {freq} HT20 fixed-freq 02:ca:ff:ee:ba:be beacon-interval 700"
+    router.sh(_add(router, radio, "ibss") + f"iw dev mesh{radio} ibss join {cell}")
 
 
 def sae(router, radio, freq):
@@ -139,10 +149,7 @@ def openwrt(router, radio, freq):
 
 
 def access_point(router, radio, freq):
-    settings = (
-        f"interface=ap0\nssid=guests\nhw_mode=a\nchannel={(freq - 5000) // 5}\nieee80211n=1\n"
-    )
-    router.write("/etc/hostapd.conf", settings)
+    router.write("/etc/hostapd.conf", _HOSTAPD.format(channel=(freq - 5000) // 5))
     router.sh(f"""
         iw {_by_index(router, radio)} interface add ap0 type __ap
         ip link set ap0 address {router.mac(radio + 16)}

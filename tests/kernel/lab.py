@@ -99,6 +99,10 @@ class Lab:
         if self._deployed == {"over_mesh": over_mesh}:
             for router in self.routers.values():
                 router.sh(f"chroot {router.root} /etc/rc.d/S95meshtune boot")
+            # Asking over SSH before they listen would take the processor from them.
+            for name, router in self.routers.items():
+                listening = f"grep listening {router.root}/var/run/procd.log"
+                eventually(partial(router.succeeds, listening), f"{name}'s daemon listens", 240)
             return
         self._deployed.clear()
         self.await_connectivity()

@@ -7,13 +7,12 @@ import pytest
 
 from node_daemon.capture import Capture
 from node_daemon.membership import Membership, learn
-from node_daemon.messages import PLINK_BLOCKED, PLINK_ESTABLISHED, Command
+from node_daemon.messages import PLINK_BLOCKED, Command
 from node_daemon.mock.wire import Codec
 from node_daemon.owners.bare import Bare
 from node_daemon.radiotap import signal_of
-from tests.kernel.benches import KernelBench, MockBench
+from tests.kernel.benches import CELL, KernelBench, MockBench, join, peered, states, tuned
 
-CELL = "02:11:22:33:44:55"
 TTL, AUTO_OPEN, FORWARDING = 6, 7, 19
 CODEC = Codec()
 
@@ -42,29 +41,6 @@ def answer(call, *arguments, **given):
     except OSError as error:
         return errno.errorcode[error.errno].replace("ENOTSUP", "EOPNOTSUPP")
     return "ok"
-
-
-def join(side, interface, channel=(5180, 20), **settings):
-    usual = {"mesh_id": b"lab", "beacon_interval": 100}
-    if interface.mode == "ibss":
-        usual = {"ssid": b"lab", "mac": CELL, "freq_fixed": True}
-    side.nl.join(interface, channel, True, **usual | settings)
-
-
-def tuned(bench, side, name="mesh0"):
-    """An IBSS is joined a moment after the kernel accepts the request."""
-    return bench.until(lambda: side.find(name).channel, f"{name} is on a channel")
-
-
-def states(side):
-    return [station.plink_state for station in side.nl.stations(side.find().index)]
-
-
-def peered(bench, mode="mesh", **settings):
-    for side in bench.sides:
-        join(side, side.add(mode), **settings)
-    linked = [PLINK_ESTABLISHED if mode == "mesh" else None]
-    bench.until(lambda: all(states(side) == linked for side in bench.sides), "the two are peers")
 
 
 def listen(side):

@@ -139,8 +139,10 @@ def test_wpa_supplicant_moves_an_sae_mesh_and_saves_the_channel(lab):
             saved = f"grep -x '.frequency={SPREAD[name][0]}' {router.root}/etc/mesh0.conf"
             eventually(lambda r=router, s=saved: r.succeeds(s), "the channel is saved")
 
-    lab.start(firmware.sae)
-    assert {r.owner for s in lab.statuses().values() for r in s.radios} == {"wpa_supplicant"}
+    # One radio of each router is enough, as SAE is slow under emulation.
+    lab.start(lambda router, radio, freq: (firmware.sae, firmware.mesh)[radio](router, radio, freq))
+    owners = {(r.interface, r.owner) for s in lab.statuses().values() for r in s.radios}
+    assert owners == {("mesh0", "wpa_supplicant"), ("mesh1", "nl80211")}
     spread_and_roll_back(lab, secured_and_saved)
 
 

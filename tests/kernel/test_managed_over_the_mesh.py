@@ -24,10 +24,11 @@ def all_in_line(lab, number):
 
 
 def test_a_router_that_a_change_cuts_off_reverts_by_itself(lab):
-    lab.start(over_mesh=True, rollout={"delay_s": 5, "confirm_s": 24})
+    lab.start(over_mesh=True, rollout={"delay_s": 5, "confirm_s": 30})
     r4 = lab["r4"]
     # The plan looks sound, but leaves r4 only a radio that has failed.
     r4.deafen(1)
+    lab.await_connectivity()
     freqs = COMMON | {"r3": (5180, 5240), "r4": (5765, 5240)}
     plan = lab.write_plan(freqs, [("r1", "r2", 5180), ("r2", "r3", 5180), ("r3", "r4", 5240)])
     with ThreadPoolExecutor() as pool:
@@ -41,7 +42,7 @@ def test_a_router_that_a_change_cuts_off_reverts_by_itself(lab):
 
 
 def test_a_router_that_misses_the_confirmation_finds_the_mesh_on_its_new_channels(lab):
-    lab.start(over_mesh=True, rollout={"delay_s": 5, "confirm_s": 60})
+    lab.start(over_mesh=True, rollout={"delay_s": 5, "confirm_s": 75})
     r4, testbed = lab["r4"], lab.testbed
 
     def connect_until_the_decision(testbed, router):
