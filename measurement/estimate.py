@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from statistics import fmean
 
 from inventory.channels import DEFAULT_CHANNELS, Band, band_of
@@ -18,6 +19,38 @@ QUIET_SHARE = 0.03
 HISTOGRAMS = 8
 # A few lucky frames from far away do not make a link.
 _LEAST_FRAMES = 10
+# Most pairs that are heard are far below the slowest rate.
+_TOO_WEAK_DBM = RATES[-1][1] - 1
+
+
+class Signal:
+    """The last few times that one router heard another in one band, as a running total."""
+
+    def __init__(self, most: int = HISTOGRAMS) -> None:
+        self._kept: deque[tuple[Mapping[int, int], bool | None]] = deque(maxlen=most)
+        self._frames: dict[int, int] = {}
+        self._profile: Rss | None = None
+
+    def add(self, event: Heard) -> None:
+        frames, kept = self._frames, self._kept
+        if len(kept) == kept.maxlen:
+            for dbm, count in kept[0][0].items():
+                frames[dbm] -= count
+        for dbm, count in event.histogram.items():
+            frames[dbm] = frames.get(dbm, 0) + count
+        kept.append((event.histogram, event.linked))
+        self._profile = None if event.histogram else Rss(event.mean_dbm)
+
+    @property
+    def profile(self) -> Rss:
+        if self._profile is None:
+            self._profile = Rss.of({dbm: count for dbm, count in self._frames.items() if count})
+        return self._profile
+
+    @property
+    def refused(self) -> bool:
+        """Whether the two formed no link when they last had the chance."""
+        return next((not linked for _, linked in reversed(self._kept) if linked is not None), False)
 
 
 class Estimator:
@@ -30,8 +63,9 @@ class Estimator:
         self.settings = Settings(time=0.0)
         self.routers: dict[str, RouterSeen] = {}
         self.on_sent: Callable[[Sample, Mapping[str, float | None]], None] = lambda *_: None
-        self._heard: dict[Pair, dict[Band | None, deque[Heard]]] = defaultdict(dict)
-        self._merged: dict[Pair, dict[Band | None, Rss]] = {}
+        self._heard: dict[Pair, dict[Band | None, Signal]] = defaultdict(
+            lambda: defaultdict(Signal)
+        )
         self.restart(frames)
 
     def restart(self, frames: int) -> None:
@@ -55,9 +89,7 @@ class Estimator:
         if isinstance(event, Sample):
             self._add_sample(event)
         elif isinstance(event, Heard):
-            by_band = self._heard[event.sender, event.router]
-            by_band.setdefault(_band(event.freq_mhz), deque(maxlen=HISTOGRAMS)).append(event)
-            self._merged.pop((event.sender, event.router), None)
+            self._heard[event.sender, event.router][_band(event.freq_mhz)].add(event)
         elif isinstance(event, RouterSeen):
             self.routers[event.router] = event
         elif isinstance(event, Settings):
@@ -185,14 +217,16 @@ class Estimator:
 
     def _profiles(self) -> dict[Pair, dict[Band | None, Rss]]:
         """Captured RSS where there is some, else what the driver reports for a peer."""
-        for ends in self._heard.keys() - self._merged.keys():
-            self._merged[ends] = {band: merged(each) for band, each in self._heard[ends].items()}
-        profiles = {ends: dict(by_band) for ends, by_band in self._merged.items()}
+        profiles = {
+            ends: {band: signal.profile for band, signal in by_band.items()}
+            for ends, by_band in self._heard.items()
+        }
         for router, links in self._peers.items():
             for link in links:
                 if link.signal_dbm is not None:
                     by_band = profiles.setdefault((link.peer, router), {})
-                    by_band.setdefault(_band(link.freq_mhz), Rss(link.signal_dbm))
+                    if (band := _band(link.freq_mhz)) not in by_band:
+                        by_band[band] = Rss(link.signal_dbm)
         return profiles
 
     def _peered(self) -> dict[Pair, set[Band | None]]:
@@ -231,12 +265,8 @@ class Estimator:
 
     def _may_peer(self, a: str, b: str, band: Band | None) -> bool:
         """Not if both heard the other on their own channel, and still formed no link."""
-
-        def refused(ends: Pair) -> bool:
-            heard = self._heard.get(ends, {}).get(band, ())
-            return [event.linked for event in heard if event.linked is not None][-1:] == [False]
-
-        return not (refused((a, b)) and refused((b, a)))
+        signals = (self._heard.get(ends, {}).get(band) for ends in ((a, b), (b, a)))
+        return not all(signal and signal.refused for signal in signals)
 
 
 def estimate(events: Iterable[Event], frames: int = DEFAULT_FRAMES) -> Network:
@@ -255,21 +285,13 @@ def _plus(total: float | None, mbps: float | None) -> float | None:
     return None if total is None or mbps is None else total + mbps
 
 
+@cache
 def _band(freq_mhz: int | None) -> Band | None:
     return band_of(freq_mhz) if freq_mhz else None
 
 
-def merged(events: Sequence[Heard]) -> Rss:
-    """One profile from several of the same pair."""
-    if not events[-1].histogram:
-        return Rss(events[-1].mean_dbm)
-    frames: dict[int, int] = {}  # a Counter takes several times as long
-    for event in events:
-        for dbm, count in event.histogram.items():
-            frames[dbm] = frames.get(dbm, 0) + count
-    return Rss.of(frames)
-
-
 def _rate(rss: Rss) -> float:
+    if rss.mean_dbm < _TOO_WEAK_DBM:
+        return 0.0
     few = rss.histogram and sum(rss.histogram.values()) < _LEAST_FRAMES
     return 0.0 if few else rate_at(rss.mean_dbm) or 0.0

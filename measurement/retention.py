@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, TypeVar
 
-from measurement.estimate import merged
+from measurement.estimate import Signal
 from measurement.events import ChannelSample, Event, Heard, LinkSample, Note, Sample, Tick
 from measurement.trace import Trace, encoded
 
@@ -107,6 +107,9 @@ def _mean(weighted: Iterable[tuple[float, T]], value: Callable[[T], float | None
 
 
 def _all_heard(events: Sequence[Heard]) -> Heard:
-    rss = merged(events)
+    signal = Signal(len(events))
+    for event in events:
+        signal.add(event)
+    rss = signal.profile
     fields = {"mean_dbm": round(rss.mean_dbm, 2), "histogram": rss.histogram}
     return events[-1].model_copy(update=fields)

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from statistics import fmean, stdev
 
-from algorithms import Plan, score
+from algorithms import Plan, Problem
 from algorithms.plans import OBJECTIVES
+from algorithms.scoring import metrics_of, with_network_loads
 from inventory import Network
 
 # The objectives that measured load, and so its noise, enters.
@@ -27,7 +28,11 @@ class Question:
 def gain(network: Network, present: Plan, plan: Plan, objective: str) -> float:
     """The improvement in the objective's metric, as a share of the larger value."""
     goal = OBJECTIVES[objective]
-    before, after = (score(network, each, objective)[goal.metric] for each in (present, plan))
+    problem = Problem(network)
+    before, after = (
+        metrics_of(problem, with_network_loads(problem, each), objective)[goal.metric]
+        for each in (present, plan)
+    )
     better = after - before if goal.maximise else before - after
     return better / max(abs(before), abs(after), 1e-12)
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from algorithms import Plan, plan_from_json, score, solve
+from algorithms import Plan, Problem, plan_from_json, solve
+from algorithms.metrics import measure
+from algorithms.scoring import with_network_loads
 from controller.service.decisions import Decision, Entry, Result, entry_of
 from controller.service.gain import Question
 from controller.service.layout import Layout, retuned
@@ -70,9 +72,12 @@ class Lane:
     def tick(self, tick: Tick) -> None:
         """Nothing is decided."""
 
-    def measure(self, network: Network, time: float, seconds: float) -> None:
+    def measure(self, problem: Problem, time: float, seconds: float) -> None:
+        """The lanes share `problem`, and so its conflict graph."""
+        network = problem.network
         present = self.planner.layout.present(network, self._estimator.by_channel)
-        airtime = score(network, present)["max_airtime"] if network.loaded else 0.0
+        carried = with_network_loads(problem, present)
+        airtime = measure(problem, carried)["max_airtime"] if network.loaded else 0.0
         self.history.plan = present
         self.history.points.append(Point(time, seconds, round(airtime, 6)))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from statistics import median
 
+from algorithms import Problem
 from controller.service.decisions import Decision
 from controller.service.lanes import (
     Checked,
@@ -213,9 +214,9 @@ class _Player:
             fresh = estimator.last_seen.keys() - estimator.stale(self._now, limit)
             network = estimator.network(estimator.names - fresh - self._sent.keys())
             network = replace(network, links=tuple(map(self._loaded, network.links)))
-            self._network = network
+            self._network, problem = network, Problem(network)
             for lane in self._lanes:
-                lane.measure(network, self._now, round(self._now - self._since, 3))
+                lane.measure(problem, self._now, round(self._now - self._since, 3))
             self._sent.clear()
         self._since = self._now
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from inventory import InputError
-from measurement.estimate import estimate
-from measurement.events import Heard, LinkSample, Note, Sample, Tick
+from inventory import InputError, Rss
+from measurement.estimate import HISTOGRAMS, estimate
+from measurement.events import Heard, LinkSample, Note, RouterSeen, Sample, Tick
 from measurement.retention import thin_once
 from measurement.trace import SCHEMA, Trace
 
@@ -150,3 +150,11 @@ def test_thinning_adds_histograms_up(trace):
     thin_once(trace, 600)
     (merged,) = trace.events()
     assert (merged.mean_dbm, merged.histogram) == (-65, {-60: 5, -70: 5})
+
+
+def test_a_signal_is_estimated_from_its_last_histograms_only():
+    routers = [RouterSeen(time=0, router=name, radios=()) for name in "ab"]
+    levels = [-50] * 3 + [-60, -70] * (HISTOGRAMS // 2)
+    heard = [Heard(time=0, router="a", sender="b", mean_dbm=d, histogram={d: 5}) for d in levels]
+    frames = 5 * HISTOGRAMS // 2
+    assert estimate([*routers, *heard]).rss["b", "a"] == Rss(-65, {-70: frames, -60: frames})
