@@ -105,7 +105,10 @@ class KernelBench:
 
     def use_up_indexes(self, side):
         self._routers[side.number].sh("""
-            for _ in $(seq 128); do echo link add group 9 type veth; done | ip -batch -
+            for n in $(seq 128); do
+                echo link add spare$n type veth
+                echo link set spare$n group 9
+            done | ip -batch -
             ip link delete group 9
         """)
 
