@@ -1,5 +1,6 @@
 """A simulation in real time, with each daemon on a loopback port."""
 
+import math
 import selectors
 import threading
 import time
@@ -59,8 +60,11 @@ class Served:
     def _turn(self, serving: bool = True) -> None:
         """Real routers have a processor each, so a long turn delays no request and no switch."""
         with self.lock:
-            self.simulation.move_traffic()
-            names = list(self.simulation.daemons)
+            daemons = self.simulation.daemons
+            # Routing a large mesh's traffic takes long, and would split a switch in two.
+            if not any(daemon.machine.move_due(math.inf) for daemon in daemons.values()):
+                self.simulation.move_traffic()
+            names = list(daemons)
         pause_at = 0.0
         for name in names:
             if serving and time.monotonic() >= pause_at:
