@@ -136,7 +136,7 @@ class Wireless:
         given = list(self._c.each_attr(attrs.get(_MESH_CONFIG, b"")))
         for kind, value in given:
             if kind == _HOLDING_TIMEOUT and not 1 <= self._c.unpack("H", value)[0] <= 255:
-                raise refusal(errno.ERANGE)
+                raise refusal(errno.EINVAL)
         return dict(given)
 
     def _set_mesh_config(self, attrs: Attrs) -> Replies:

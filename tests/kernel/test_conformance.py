@@ -289,7 +289,7 @@ def test_a_mesh_is_retuned_whatever_its_index(bench, side):
     interface = side.add("mesh")
     assert interface.index > 255
     listed = side.nl.call(Command.GET_MESH_CONFIG, ifindex=interface.index)[0]["mesh_config"]
-    assert answer(join, side, interface, mesh_config=bytes(listed)) == "ERANGE"
+    assert answer(join, side, interface, mesh_config=bytes(listed)) == "EINVAL"
     join(side, interface)
     known = learn(Membership(b"lab".hex()), side.find(), side.nl, Capture())
     Bare(side.nl).retune(side.find(), (5745, 20), known)
