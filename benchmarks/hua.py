@@ -10,9 +10,7 @@ from statistics import fmean, median
 import numpy as np
 
 from algorithms import Plan, Problem, make_schedule, score, solve
-from algorithms.hua.loss import SCENARIOS, packet_loss
 from algorithms.hua.margins import Margins
-from algorithms.hua.space import Space
 from algorithms.tdma import SCHEDULERS
 from inventory import Network, read_network
 from inventory.channels import CHANNELS_80211A
@@ -49,22 +47,10 @@ def fitted(network: Network, radio_count: int, channels: int, fill: float) -> Ne
     return replace(network, nodes=nodes, links=links, channels=CHANNELS_80211A[:channels])
 
 
-def plans(network: Network, scheme: str, hopping: bool = False) -> list[Plan]:
+def plans(network: Network, scheme: str) -> list[Plan]:
     if scheme == "random":
-        return [random_plan(network, seed, hopping) for seed in range(RANDOM_REPEATS)]
-    options = {"hopping": True} if hopping and scheme != "auto" else {}
-    return [solve(network, scheme, objective="margin", time_limit=3, options=options)]
-
-
-def random_plan(network: Network, seed: int, hopping: bool) -> Plan:
-    """With hopping, as in the paper: any channel and any radios for each link."""
-    if not hopping:
-        return solve(network, "random", seed=seed)
-    space, rng = Space(Problem(network), hopping=True), np.random.default_rng(seed)
-    assignment = rng.integers(len(network.channels), size=len(network.links))
-    choice = space.choice_of(assignment)
-    choice[1:] = rng.integers(len(network.nodes[0].radios), size=choice[1:].shape)
-    return space.plan(choice, assignment)
+        return [solve(network, "random", seed=seed) for seed in range(RANDOM_REPEATS)]
+    return [solve(network, scheme, objective="margin", time_limit=3)]
 
 
 def exactness() -> Iterator[Sequence[object]]:
@@ -127,38 +113,6 @@ def real_outage(folder: Path) -> Iterator[Sequence[object]]:
             yield name, f"{radio_count}, {channels}", fill, *(f"{x:.2%}" for x in outages)
 
 
-def paper_figures() -> None:
-    """The paper's schemes hop, as its radios do. `auto` keeps each radio on one channel."""
-    cells = [(r, k) for r in (1, 2, 3) for k in range(r, 5)]
-    results = {}
-    for cell in cells:
-        cases = [fitted(generate("hua", seed), *cell, FILL) for seed in range(DEMAND_SETS)]
-        results[cell] = [
-            np.mean([figures(n, plan) for n in cases for plan in plans(n, scheme, True)], axis=0)
-            for scheme in SCHEMES
-        ]
-    titles = ["Least margin, dB (Fig. 3)", "Outage, % (Fig. 4)", "Loss, % (Fig. 6)"]
-    titles += ["Loss, random source (Fig. 7)", "Loss, persistent (Fig. 8)", "The same at 0 dBm"]
-    rows = [
-        (f"{r}, {k}", *(" / ".join(f"{x:.1f}" for x in column) for column in np.array(found).T))
-        for (r, k), found in results.items()
-    ]
-    # Larger is better only for the margin.
-    cost = np.array(list(results.values())) * [-1, 1, 1, 1, 1, 1]
-    ahead = (cost[:, 0] <= cost[:, 1:3].min(axis=1) + 1e-9).sum(axis=0)
-    rows.append(("`robust` not behind either baseline", *(f"{n} of {len(cells)}" for n in ahead)))
-    rows.append(("In the paper", "ahead", "in most cases", "in most cases", "ahead", "ahead", "-"))
-    title = f"The paper's figures: {' / '.join(SCHEMES)} (only auto does not hop)"
-    table(title, ("Radios, channels", *titles), rows)
-
-
-def figures(network: Network, plan: Plan) -> list[float]:
-    metrics = score(network, plan, "margin")
-    losses = [packet_loss(network, plan, scenario, frames=5) for scenario in SCENARIOS]
-    losses.append(packet_loss(network, plan, "persistent", frames=5, source_dbm=0))
-    return [metrics["min_margin_db"], *(100 * x for x in (metrics["outage"], *losses))]
-
-
 def large_networks(folder: Path) -> Iterator[Sequence[object]]:
     for name in ("loaded-11", "dual-band-30", "loaded-40", "loaded-150"):
         network = read_network(folder / f"{name}.json")
@@ -193,7 +147,6 @@ def main() -> int:
     shared = Path(sys.argv[1] if sys.argv[1:] else "../shared")
     title = "Benders decomposition (11 nodes, 3 radios, 4 channels)"
     table(title, ("Measure", "Result", "Target", "Verdict"), exactness())
-    paper_figures()
     if not shared.is_dir():
         print(f"{shared} is absent, so its networks and traces are left out", file=sys.stderr)
         return int(any(missed))
