@@ -26,7 +26,8 @@ from measurement.events import Sample
 from measurement.trace import Trace
 
 _FRAMES = 2
-_SEARCH_S = 2.0
+# Counted in work, not time, so that a busy machine gets as good a plan.
+_ITERATIONS, _SEARCH_S, _PACKING_S = 200, 20.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -87,14 +88,20 @@ def _loop(served: Served, trace: Trace, seed: int, stop: threading.Event) -> Dem
         with served.lock:  # the simulated routers would take half of the processor
             free = {"retune_price": 0}
             plan = solve(
-                network, time_limit=_SEARCH_S, seed=seed, options=free, stop=stop, progress=note
+                network,
+                iterations=_ITERATIONS,
+                time_limit=_SEARCH_S,
+                seed=seed,
+                options=free,
+                stop=stop,
+                progress=note,
             )
         note("apply: stage, switch, check the neighbours, confirm")
         _expect_none(fleet.run(apply(testbed, journal, plan), stop).problems)
         note("collect: link loads again")
         after = fleet.run(_measure(collector, testbed.daemon.sample_s), stop)
     note("schedule: TDMA slots")
-    return Demo(network, plan, make_schedule(network, plan, time_limit=_SEARCH_S), before, after)
+    return Demo(network, plan, make_schedule(network, plan, time_limit=_PACKING_S), before, after)
 
 
 def _measure(collector: Collector, frame_s: float) -> Procedure[Measured]:
