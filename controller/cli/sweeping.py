@@ -26,6 +26,8 @@ def sweep(
     ] = None,
 ) -> None:
     """Run a grid of networks, algorithms and seeds. Run it again to resume."""
+    import signal
+
     from controller.errors import OperationError
     from controller.sweep import results
     from controller.sweep.grid import read_sweep
@@ -35,6 +37,7 @@ def sweep(
     if jobs and cluster is not None:
         raise InputError("--jobs is for local processes, so it cannot go with --cluster")
     grid, folder = read_sweep(file), out or Path("out", file.stem)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's way to stop us
     rows = run_sweep(grid, folder, jobs, cluster)
     table(*results.overview(rows, grid.shown))
     note(*results.warnings(rows, grid.shown), f"rows and means are in {folder}, as CSV and JSON")

@@ -133,7 +133,7 @@ def test_means_are_those_of_the_rows(undisturbed):
     assert mean["ci95"] > 0
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "killed"])
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "killed"])
 def test_an_interrupted_sweep_resumes(site, undisturbed, how):
     (site.folder / "hold").touch()
     with site.start_sweep("--jobs=1") as process:
@@ -141,7 +141,7 @@ def test_an_interrupted_sweep_resumes(site, undisturbed, how):
         if how == "killed":
             process.kill()
         else:
-            os.killpg(process.pid, signal.SIGINT)
+            os.killpg(process.pid, signal.Signals[how])
             assert "stopped after 2 of 36 runs" in finish(process, status=1)
     soon(lambda: gone(worker))
     (site.folder / "hold").unlink()
