@@ -186,6 +186,7 @@ class ChangeMachine:
             away=(self._move[1] if self._move else self._target) != self._home,
             arrived=not (self._owed or self._move),
             heard=self.touch.heard(now),
+            home=self._home,
         )
 
     @property
@@ -233,7 +234,12 @@ class ChangeMachine:
 
     def _hunt(self, now: float, allowed: Mapping[str, Sequence[int]]) -> None:
         timing, stored = self._timing, self.stored
-        if self.phase == "steady" and not self._move and (self._settled or stored.pending):
+        if self.phase == "steady" and not self._move:
+            if not (self._settled or stored.pending):
+                # With no plan there is nothing to hunt for, but a reverted one can leave us away.
+                if self._target != self._home and self.touch.age(now) >= timing.lost_s:
+                    self._go(self._home, now)
+                return
             waited = min(self.touch.age(now), now - self._swept)
             if self.touch.age(now) < timing.lost_s or (
                 waited < timing.patience_s and self.touch.surrounded(stored.settled, now)

@@ -130,7 +130,7 @@ class Fence:
 class Progress:
     """Where a router stands with changes.
 
-    `away` says that it chose channels other than its settled ones, to stay in touch. `heard`
+    `away` says that it chose channels other than those at `home`, to stay in touch. `heard`
     pairs a radio with each neighbour whose hellos arrive on it.
     """
 
@@ -142,6 +142,7 @@ class Progress:
     away: bool
     arrived: bool
     heard: tuple[tuple[str, str], ...]
+    home: Tuning = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

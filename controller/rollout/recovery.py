@@ -64,11 +64,22 @@ def out_of_line(standing: Change | None, statuses: Mapping[str, Status]) -> list
     }
     away = {name for name, status in statuses.items() if status.progress.away} - behind
     home = {n for n, status in statuses.items() if status.progress.arrived} - away - behind
-    planned = {name: {each.name for each in truth(standing, name).neighbours} for name in statuses}
+    planned = {
+        name: {each.name for each in truth(standing, name).neighbours} or _at_home(name, statuses)
+        for name in statuses
+    }
     group = groups(home, ((a, b) for a in home for b in planned[a] & home))
     wired = {group[name] for name in home if statuses[name].wired}
     reached = {name for name in home if group[name] in wired}
     return sorted(behind | {n for n in away if statuses[n].wired or planned[n] & reached})
+
+
+def _at_home(name: str, statuses: Mapping[str, Status]) -> set[str]:
+    """For a router with no plan: the neighbours that it hears, and would still meet at home."""
+    status = statuses[name]
+    channels = set((status.tuning | status.progress.home).values())
+    heard = {peer for _, peer in status.progress.heard} & statuses.keys()
+    return {peer for peer in heard if not channels.isdisjoint(statuses[peer].tuning.values())}
 
 
 def take_over(testbed: Testbed, journal: Journal) -> Procedure[None]:

@@ -33,6 +33,13 @@ def test_all_routers_end_reachable_and_on_the_journals_plan(batch, record_proper
     record_property("recovery_s", times)
 
 
+@pytest.mark.parametrize("seed", [3816, 5961, 9440])
+def test_a_router_left_away_before_any_plan_is_confirmed_is_called_home(seed):
+    seconds, world = recovery_s(seed)
+    assert world.journal.last("confirmed") is None
+    assert seconds is not None, world.disagreement()
+
+
 def test_routers_are_stranded_when_the_rescue_is_taken_out(monkeypatch):
     monkeypatch.setattr(ChangeMachine, "_hunt", lambda *_: None)
     results = (recovery_s(seed) for seed in range(100))

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from node_daemon.changes import Refused
+from node_daemon.changes import ChangeMachine, Refused, Stored
 from node_daemon.mock.devices import Join
 from node_daemon.protocol import Settle, Stage, Switch
 from node_daemon.records import Fence, Setup
+from node_daemon.rescue import Timing
 from node_daemon.shapes import Malformed
 from node_daemon.storage import StateFile
 from tests.mockrouter import FENCE, MockRouter
@@ -141,3 +142,15 @@ def test_a_state_file_of_format_1_still_opens(tmp_path):
     router.wait(1)
     assert (router.freq, router.interface.join.network) == (5200, b"lab")
     assert (router.status.progress.settled, router.status.progress.pending) == (1, 2)
+
+
+def test_a_router_that_is_away_with_no_plan_goes_home_when_it_loses_touch():
+    home, away = {"radio0": (5180, 20)}, {"radio0": (5200, 20)}
+    stored = Stored(FENCE, 1, settled=Setup(0, home))
+    machine = ChangeMachine(stored, lambda _: None, False, Timing(), 0.0)
+    machine.stage(FENCE, Setup(2, {"radio0": (5220, 20)}), 0, away, 0.0)
+    machine.settle(FENCE, Setup(0), 2, 0.0, away, 0.0)
+    for now in range(200):
+        machine.contact(now)
+        assert machine.tick(now, away, {}) == {}
+    assert machine.tick(200 + Timing().lost_s, away, {}) == home
