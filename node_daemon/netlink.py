@@ -48,19 +48,22 @@ class Netlink:
 
     def request(self, message: Any, kind: int, flags: int = ACK) -> list[Any]:
         """Send a pyroute2 message, and decode the replies as the same class."""
+        return [decoded(type(message), data) for data in self.raw(body_of(message), kind, flags)]
+
+    def raw(self, body: bytes, kind: int, flags: int = ACK) -> list[bytes]:
+        """Send what follows the header. Replies come whole, with their headers."""
         self._sequence = self._sequence % 0xFFFF_FFFF + 1
-        message["header"].update(type=kind, flags=REQUEST | flags, sequence_number=self._sequence)
-        message.encode()
+        header = struct.pack(_HEADER, 16 + len(body), kind, REQUEST | flags, self._sequence, 0)
         # A list that changed while it was read is read again. The last reading will do, as each
         # beacon changes the scan list and only an entry or two can be missing.
         for _ in range(_TRIES):
-            replies, torn = self._exchange(message)
+            replies, torn = self._exchange(header + body)
             if not torn:
                 break
         return replies
 
-    def _exchange(self, message: Any) -> tuple[list[Any], bool]:
-        self._transport.send(bytes(message.data))
+    def _exchange(self, request: bytes) -> tuple[list[bytes], bool]:
+        self._transport.send(request)
         replies, torn = [], False
         for reply_kind, reply_flags, data in self._replies():
             torn |= bool(reply_flags & _INTERRUPTED)
@@ -68,8 +71,7 @@ class Netlink:
                 if code := -struct.unpack_from("i", data, 16)[0]:
                     raise OSError(code, os.strerror(code))
                 break
-            replies.append(type(message)(data))
-            replies[-1].decode()
+            replies.append(data)
         return replies, torn
 
     def _replies(self) -> Iterator[tuple[int, int, bytes]]:
@@ -80,6 +82,21 @@ class Netlink:
                 if sequence == self._sequence:  # others answer a request that timed out
                     yield kind, flags, data[at : at + length]
                 at += max(length + 3 & ~3, 16)
+
+
+def body_of(message: Any) -> bytes:
+    message.encode()
+    return bytes(message.data[16:])
+
+
+def decoded(layout: Any, data: bytes) -> Any:
+    message = layout(data)
+    message.decode()
+    return message
+
+
+def attribute(kind: int, value: bytes) -> bytes:
+    return struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
 
 
 def attributes(message: Any) -> dict[str, Any]:

@@ -11,7 +11,17 @@ from typing import Any
 from pyroute2.netlink import ctrlmsg
 
 from node_daemon.messages import MODES, RATE, STATION, WIDTHS_MHZ, Command, Message
-from node_daemon.netlink import ACK, DUMP, Netlink, Transport, attributes, numbers
+from node_daemon.netlink import (
+    ACK,
+    DUMP,
+    Netlink,
+    Transport,
+    attribute,
+    attributes,
+    body_of,
+    decoded,
+    numbers,
+)
 from node_daemon.phys import Phy, centre
 from node_daemon.records import Channel
 
@@ -19,6 +29,8 @@ _CONTROL_FAMILY, _GET_FAMILY = 0x10, 3
 _MONITOR, _IBSS_JOINED = 6, 2
 _WIDTH_CODES = {20: 1, 40: 2, 80: 3, 160: 5, 5: 6, 10: 7}
 _ACTION, _BLOCK_ACK, _DELBA, _INITIATOR, _LEAVING = b"\xd0\0\0\0", 3, 2, 1 << 11, 36
+_IFINDEX, _FRAME, _HEADERS = 3, 51, 20
+_PEER = {6: ("mac", ""), 21: ("station", "")}
 # All but ht_opmode, which follows the peers, and which Linux gives wider than it takes.
 _MESH_SETTINGS = {kind: (str(kind), "") for kind in range(64) if kind != 22}
 
@@ -79,6 +91,10 @@ class Nl80211:
         message = Message()
         message.update(cmd=int(command), version=1)
         message["attrs"] = [(name, value) for name, value in given.items() if value is not None]
+        replies = self._send(body_of(message), flags)
+        return [attributes(decoded(Message, reply)) for reply in replies]
+
+    def _send(self, body: bytes, flags: int = ACK) -> list[bytes]:
         try:
             family = self._family_id()
         except FileNotFoundError:
@@ -86,7 +102,7 @@ class Nl80211:
                 return []  # a kernel without its wireless modules has no radios
             raise
         try:
-            return [attributes(m) for m in self._netlink.request(message, family, flags)]
+            return self._netlink.raw(body, family, flags)
         except FileNotFoundError:
             self._family = None  # reloaded modules get a new number
             raise
@@ -117,7 +133,8 @@ class Nl80211:
         return [_interface(reply) for reply in found if "ifindex" in reply]
 
     def stations(self, ifindex: int) -> list[Station]:
-        return [_station(reply) for reply in self.call(Command.GET_STATION, DUMP, ifindex=ifindex)]
+        found = self._send(_about(Command.GET_STATION, ifindex), DUMP)
+        return [_station(numbers(reply[_HEADERS:], _PEER)) for reply in found]
 
     def survey(self, ifindex: int) -> list[Survey]:
         found = self.call(Command.GET_SURVEY, DUMP, ifindex=ifindex)
@@ -132,8 +149,7 @@ class Nl80211:
         """
         listed = bytes(self.call(Command.GET_MESH_CONFIG, ifindex=ifindex)[0]["mesh_config"])
         return b"".join(
-            struct.pack("HH", 4 + len(value), int(kind)) + value + bytes(-len(value) % 4)
-            for kind, value in numbers(listed, _MESH_SETTINGS).items()
+            attribute(int(kind), value) for kind, value in numbers(listed, _MESH_SETTINGS).items()
         )
 
     def joined_cell(self, ifindex: int) -> dict[str, Any] | None:
@@ -162,10 +178,10 @@ class Nl80211:
     def end_block_acks(self, interface: Interface, peer: str, bssid: str) -> None:
         """Tell a peer that our block-ack sessions are over: a DELBA for each priority."""
         addresses = bytes.fromhex((peer + interface.mac + bssid).replace(":", ""))
-        header = _ACTION + addresses + bytes(2)
+        header, command = _ACTION + addresses + bytes(2), _about(Command.FRAME, interface.index)
         for tid in range(8):
             body = struct.pack("<BBHH", _BLOCK_ACK, _DELBA, tid << 12 | _INITIATOR, _LEAVING)
-            self.call(Command.FRAME, ifindex=interface.index, frame=header + body)
+            self._send(command + attribute(_FRAME, header + body))
 
     def add_monitor(self, phy: int, name: str) -> Interface:
         reply = self.call(Command.NEW_INTERFACE, wiphy=phy, ifname=name, iftype=_MONITOR)
@@ -187,6 +203,11 @@ class Nl80211:
         return self._family
 
 
+def _about(command: Command, ifindex: int) -> bytes:
+    """A command's start, for what is done for each peer: pyroute2 would hold up a retune."""
+    return bytes([command, 1, 0, 0]) + attribute(_IFINDEX, struct.pack("I", ifindex))
+
+
 def _interface(reply: dict[str, Any]) -> Interface:
     code = reply.get("width", 0)
     return Interface(
@@ -205,7 +226,7 @@ def _station(reply: dict[str, Any]) -> Station:
     info = numbers(reply.get("station", b""), STATION)
     rate = numbers(info.get("tx_rate", b""), RATE)
     return Station(
-        mac=reply["mac"],
+        mac=reply["mac"].hex(":"),
         inactive_ms=info.get("inactive_ms"),
         connected_s=info.get("connected_s"),
         plink_state=info.get("plink_state"),
