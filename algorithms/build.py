@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -73,19 +72,23 @@ def carry_loads(problem: Problem, rows: Sequence[Row]) -> tuple[Row, ...]:
     those the fastest. A link with several rows shares its load as the rows did.
     """
     groups: dict[Pair, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(row.pair, []).append(row)
+    pairs = [row.pair for row in rows]
+    for row, ends in zip(rows, pairs, strict=True):
+        groups.setdefault(ends, []).append(row)
     loads = dict(zip(problem.network.link_index, problem.load.tolist(), strict=True))
     dropped = [ends for ends, load in loads.items() if load > 0 and ends not in groups]
     for ends, path in detours(problem.network, groups, dropped).items():
         for hop in pairwise(path):
             loads[pair(*hop)] += loads[ends]
     return tuple(
-        replace(row, load_mbps=loads[row.pair] * _share(row, groups[row.pair])) for row in rows
+        Row(row.source, row.target, row.freq_mhz, loads[ends] * _share(row, groups[ends]))
+        for row, ends in zip(rows, pairs, strict=True)
     )
 
 
 def _share(row: Row, group: list[Row]) -> float:
+    if len(group) == 1:
+        return 1.0
     total = sum(other.load_mbps for other in group)
     return row.load_mbps / total if total > 0 else 1 / len(group)
 

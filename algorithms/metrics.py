@@ -35,10 +35,9 @@ def contended(problem: Problem, rows: Sequence[Row]) -> Bools:
 
 def outside_busy(problem: Problem, rows: Sequence[Row]) -> Floats:
     """For each row, the share of time that outsiders take at its worse end."""
-    node = problem.network.node
-    return np.array(
-        [max(node(end).busy.get(row.freq_mhz, 0.0) for end in row.pair) for row in rows]
-    )
+    busy = {node.id: node.busy for node in problem.network.nodes}
+    at_source = [busy[row.source].get(row.freq_mhz, 0.0) for row in rows]
+    return np.maximum(at_source, [busy[row.target].get(row.freq_mhz, 0.0) for row in rows])
 
 
 def row_airtimes(problem: Problem, rows: Sequence[Row]) -> Floats:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import mul
 from typing import Literal
 
 from inventory.channels import WIDTHS_MHZ, Band, band_of
@@ -83,8 +84,9 @@ class Rss:
 
     @classmethod
     def of(cls, histogram: Mapping[int, int]) -> "Rss":
-        total = sum(dbm * frames for dbm, frames in histogram.items())
-        return cls(total / sum(histogram.values()), dict(sorted(histogram.items())))
+        total = sum(map(mul, histogram, histogram.values()))
+        ordered = {dbm: histogram[dbm] for dbm in sorted(histogram)}
+        return cls(total / sum(histogram.values()), ordered)
 
 
 @dataclass(frozen=True)
@@ -152,8 +154,10 @@ def _check(network: Network) -> None:
         _check_node(node, needs_position=network.interference.model == "range")
     for link in network.links:
         _check_link(link, network)
-    for ends in network.rss:
-        _check_ends(ends, network, f"rss {ends[0]} to {ends[1]}")
+    index = network.index
+    for a, b in network.rss:
+        if a == b or a not in index or b not in index:  # naming the place costs more than this
+            _check_ends((a, b), network, f"rss {a} to {b}")
 
 
 def _unique(keys: Iterable[object], what: str, place: str | None = None) -> None:

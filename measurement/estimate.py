@@ -21,6 +21,8 @@ HISTOGRAMS = 8
 _LEAST_FRAMES = 10
 # Most pairs that are heard are far below the slowest rate.
 _TOO_WEAK_DBM = RATES[-1][1] - 1
+# Recent Mb/s, by the router that counted them and then by its peer.
+_ByPeer = dict[str, dict[str, deque[float]]]
 
 
 class Signal:
@@ -32,19 +34,20 @@ class Signal:
         self._profile: Rss | None = None
 
     def add(self, event: Heard) -> None:
-        frames, kept = self._frames, self._kept
+        frames, kept, histogram = self._frames, self._kept, event.histogram
         if len(kept) == kept.maxlen:
             for dbm, count in kept[0][0].items():
                 frames[dbm] -= count
-        for dbm, count in event.histogram.items():
+        for dbm, count in histogram.items():
             frames[dbm] = frames.get(dbm, 0) + count
-        kept.append((event.histogram, event.linked))
-        self._profile = None if event.histogram else Rss(event.mean_dbm)
+        kept.append((histogram, event.linked))
+        self._profile = None if histogram else Rss(event.mean_dbm)
 
     @property
     def profile(self) -> Rss:
         if self._profile is None:
-            self._profile = Rss.of({dbm: count for dbm, count in self._frames.items() if count})
+            self._frames = {dbm: count for dbm, count in self._frames.items() if count}
+            self._profile = Rss.of(self._frames)
         return self._profile
 
     @property
@@ -78,21 +81,22 @@ class Estimator:
         def recent() -> deque[float]:
             return deque(maxlen=frames)
 
-        self._sent: dict[str, dict[str, deque[float]]] = defaultdict(lambda: defaultdict(recent))
-        self._received: dict[Pair, deque[float]] = defaultdict(recent)
+        self._sent: _ByPeer = defaultdict(lambda: defaultdict(recent))
+        self._received: _ByPeer = defaultdict(lambda: defaultdict(recent))
         self._outside: dict[str, dict[int, deque[float]]] = defaultdict(lambda: defaultdict(recent))
         self._rates: dict[Pair, deque[float]] = defaultdict(recent)
         self._peers: dict[str, tuple[LinkSample, ...]] = {}
+        self._carrying: dict[str, list[tuple[str, int, float]]] = {}
         self._steady: dict[str, deque[Sample]] = defaultdict(lambda: deque(maxlen=frames))
 
     def add(self, event: Event) -> None:
-        if isinstance(event, Sample):
+        if event.kind == "sample":
             self._add_sample(event)
-        elif isinstance(event, Heard):
+        elif event.kind == "rss":
             self._heard[event.sender, event.router][_band(event.freq_mhz)].add(event)
-        elif isinstance(event, RouterSeen):
+        elif event.kind == "router":
             self.routers[event.router] = event
-        elif isinstance(event, Settings):
+        elif event.kind == "settings":
             self.settings = event
 
     def _add_sample(self, sample: Sample) -> None:
@@ -107,25 +111,29 @@ class Estimator:
         self._steady[router].append(sample)
         sent: dict[str, float | None] = {}
         received: dict[str, float | None] = {}
+        carrying = self._carrying[router] = []
         for link in sample.links:
-            peer, tx = link.peer, link.tx_mbps
-            if peer in sent:
-                sent[peer] = _plus(sent[peer], tx)
-                received[peer] = _plus(received[peer], link.rx_mbps)
-            else:
-                sent[peer], received[peer] = tx, link.rx_mbps
-            if tx and tx >= IDLE_MBPS and link.rate_mbps:
-                self._rates[router, peer].append(link.rate_mbps)
+            peer, tx, rx = link.peer, link.tx_mbps, link.rx_mbps
+            if peer not in sent:
+                sent[peer], received[peer] = tx, rx
+            elif tx != 0.0 or rx != 0.0:  # most peers are idle on all but one channel
+                sent[peer], received[peer] = _plus(sent[peer], tx), _plus(received[peer], rx)
+            if tx:
+                if freq := link.freq_mhz:
+                    carrying.append((peer, freq, tx))
+                if tx >= IDLE_MBPS and (rate := link.rate_mbps):
+                    self._rates[router, peer].append(rate)
         history = self._sent[router]
-        if sample.complete:
+        if sample.complete and not history.keys() <= sent.keys():
             sent = dict.fromkeys(history, 0.0) | sent
         self.on_sent(sample, sent)
         for peer, mbps in sent.items():
             if mbps is not None:
                 history[peer].append(mbps)
+        history = self._received[router]
         for peer, mbps in received.items():
             if mbps is not None:
-                self._received[peer, router].append(mbps)
+                history[peer].append(mbps)
 
     @property
     def names(self) -> set[str]:
@@ -147,12 +155,12 @@ class Estimator:
 
     def by_channel(self, a: str, b: str) -> dict[int, float]:
         """Mb/s between two routers on each channel, in their last samples."""
-        loads: dict[int, float] = defaultdict(float)
+        loads: dict[int, float] = {}
         for router, peer in ((a, b), (b, a)):
-            for link in self._peers.get(router, ()):
-                if link.peer == peer and link.freq_mhz and link.tx_mbps:
-                    loads[link.freq_mhz] += link.tx_mbps
-        return dict(loads)
+            for to, freq, mbps in self._carrying.get(router, ()):
+                if to == peer:
+                    loads[freq] = loads.get(freq, 0.0) + mbps
+        return loads
 
     def frame(self, network: Network, ago: int) -> Network:
         """The network with the loads and rates of one frame, 0 being the last, for their means."""
@@ -160,17 +168,20 @@ class Estimator:
         def then(known: Sequence[float]) -> float:
             return known[-1 - ago % len(known)]
 
+        def load(source: str, target: str) -> float | None:
+            return as_load(then(known)) if (known := self._loads(source, target)) else None
+
         def single(link: Link) -> Link:
-            ways = ((link.source, link.target), (link.target, link.source))
-            there, back = (as_load(then(k)) if (k := self._loads(*way)) else None for way in ways)
-            rates = [then(known) for way in ways if (known := self._rates.get(way))]
-            rate = min(rates, default=link.rate_mbps)
-            return Link(link.source, link.target, rate, there, back, link.bands)
+            a, b = link.source, link.target
+            rates = [then(known) for way in ((a, b), (b, a)) if (known := self._rates.get(way))]
+            rate = min(rates) if rates else link.rate_mbps
+            return Link(a, b, rate, load(a, b), load(b, a), link.bands)
 
         return replace(network, links=tuple(map(single, network.links)))
 
     def _loads(self, source: str, target: str) -> Sequence[float] | None:
-        return self._sent.get(source, {}).get(target) or self._received.get((source, target))
+        sent = self._sent.get(source, {}).get(target)
+        return sent or self._received.get(target, {}).get(source)
 
     def network(self, without: Collection[str] = ()) -> Network:
         """The mesh as last measured, leaving out the routers named."""
@@ -182,7 +193,10 @@ class Estimator:
         channels = settings.channels or tuple(sorted(offered)) or DEFAULT_CHANNELS
         profiles = {ends: by for ends, by in self._profiles().items() if names.issuperset(ends)}
         peered = self._peered()
-        pairs = {pair(*ends) for ends in (*profiles, *peered) if names.issuperset(ends)}
+        rss = {ends: _strongest(profiles[ends]) for ends in sorted(profiles) if ends[0] != ends[1]}
+        audible = {ends for ends, heard in rss.items() if heard.mean_dbm >= _TOO_WEAK_DBM}
+        pairs = {(a, b) for a, b in audible if a < b and (b, a) in audible}
+        pairs.update(filter(names.issuperset, peered))
         links = (
             self._link(a, b, profiles, peered.get((a, b), set()), channels)
             for a, b in sorted(pairs)
@@ -195,11 +209,7 @@ class Estimator:
             interference=Interference(
                 settings.interference, settings.range_m, settings.threshold_dbm
             ),
-            rss={
-                ends: max(by_band.values(), key=lambda rss: rss.mean_dbm)
-                for ends, by_band in sorted(profiles.items())
-                if ends[0] != ends[1]
-            },
+            rss=rss,
             width_mhz=settings.width_mhz,
         )
 
@@ -288,6 +298,14 @@ def _plus(total: float | None, mbps: float | None) -> float | None:
 @cache
 def _band(freq_mhz: int | None) -> Band | None:
     return band_of(freq_mhz) if freq_mhz else None
+
+
+def _strongest(by_band: Mapping[Band | None, Rss]) -> Rss:
+    best, *others = by_band.values()
+    for rss in others:
+        if rss.mean_dbm > best.mean_dbm:
+            best = rss
+    return best
 
 
 def _rate(rss: Rss) -> float:

@@ -1,7 +1,7 @@
 """The trace: every measurement and decision, in the order that the controller learned them."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from pydantic import ValidationError
 
@@ -29,6 +29,8 @@ SCHEMA = Schema(
 KINDS = ("settings", "router", "sample", "rss", "note", "tick")
 # Reading in pages keeps memory flat and never holds a lock against a running collector.
 _PAGE = 2000
+# The adapter's own method only passes its arguments on, which adds up over a million events.
+_from_json: Callable[[str], Event] = EVENT.validator.validate_json
 
 
 class Trace(Store):
@@ -72,7 +74,8 @@ class Trace(Store):
         )
         place = (-math.inf, 0)
         while page := self.query(sql, *place, until):
-            yield from (self.decode(number, body) for _, number, body in page)
+            for _, number, body in page:
+                yield self.decode(number, body)
             place = page[-1][:2]
 
     def notes(self, topics: Sequence[str], most: int = -1) -> list[Event]:
@@ -123,7 +126,7 @@ class Trace(Store):
 
     def decode(self, number: int, body: str) -> Event:
         try:
-            return EVENT.validate_json(body)
+            return _from_json(body)
         except ValidationError as error:
             raise InputError(error.errors()[0]["msg"], self.path, f"event {number}") from None
 

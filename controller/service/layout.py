@@ -75,19 +75,20 @@ def _rows(
     measured: Callable[[str, str], Mapping[int, float]],
 ) -> Iterator[Row]:
     """A link is on its planned channel, or else where its load was seen, or on all it shares."""
+    on = {name: {*own.values()} for name, own in radios.items()}
     for link in network.links:
         a, b = link.pair
-        shared = [
-            f for f in {*radios[a].values()} & {*radios[b].values()} if f and link.works_on(f)
-        ]
-        weights = dict.fromkeys(shared, 1.0)
-        if len(shared) > 1:
+        shared = [f for f in on[a] & on[b] if f and link.works_on(f)]
+        if len(shared) == 1:
+            yield Row(a, b, shared[0], link.total_load_mbps)
+        elif shared:
+            weights = dict.fromkeys(shared, 1.0)
             for known in (measured(a, b), planned.get(link.pair, {})):
                 weights = {f: mbps for f, mbps in known.items() if f in shared} or weights
-        total = sum(weights.values())
-        for freq, weight in sorted(weights.items()):
-            share = weight / total if total else 1 / len(weights)
-            yield Row(a, b, freq, link.total_load_mbps * share)
+            total = sum(weights.values())
+            for freq, weight in sorted(weights.items()):
+                share = weight / total if total else 1 / len(weights)
+                yield Row(a, b, freq, link.total_load_mbps * share)
 
 
 def retuned(present: Plan, plan: Plan) -> list[tuple[str, str]]:

@@ -24,7 +24,7 @@ from controller.service.search import search
 from inventory import InputError, Network
 from inventory.network import Link
 from measurement.estimate import DEFAULT_FRAMES, Estimator, as_load
-from measurement.events import Event, Note, RouterSeen, Sample, Tick
+from measurement.events import Event, Note, Sample, Tick
 from measurement.trace import Trace
 
 # Airtime is scored this often over the range, and at each change.
@@ -114,13 +114,13 @@ def _clocked(trace: Trace, end: float) -> Iterator[Event]:
     sampled: set[str] = set()
     time = 0.0
     for event in trace.by_time(end):
-        if isinstance(event, Sample):
+        if event.kind == "sample":
             if event.router in sampled:
                 yield Tick(time=time)
                 sampled.clear()
             sampled.add(event.router)
             time = event.time
-        if not isinstance(event, Tick):
+        if event.kind != "tick":
             yield event
     if sampled:
         yield Tick(time=time)
@@ -151,7 +151,7 @@ class _Player:
         unchanged = Lane("unchanged", self.estimator, self.score)
         self._recorded, self._lanes = recorded, [recorded, unchanged, *others]
         for event in events:
-            if isinstance(event, Tick) and event.time > self._end:
+            if event.kind == "tick" and event.time > self._end:
                 break
             self._feed(event)
         self.score()
@@ -165,7 +165,7 @@ class _Player:
         return Replay(self._start, self._end, histories, self._network, simulated, self._remarks)
 
     def _feed(self, event: Event) -> None:
-        if isinstance(event, Sample) and self._start <= event.time <= self._end:
+        if event.kind == "sample" and self._start <= event.time <= self._end:
             if not self._recorded.begun and self.estimator.names:
                 self._begin()
             # A point needs a whole frame, which is over when a router reports for a second time.
@@ -173,12 +173,12 @@ class _Player:
                 self.score()
             self._now = max(self._now, event.time)
         self.estimator.add(event)
-        if isinstance(event, Tick):
+        if event.kind == "tick":
             self._assume_channels()
             for lane in self._lanes:
                 if lane.begun or lane is self._recorded:
                     lane.tick(event)
-        elif isinstance(event, RouterSeen | Note):
+        elif event.kind in ("router", "note"):
             for lane in self._lanes:
                 lane.add(event)
 
