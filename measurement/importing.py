@@ -1,8 +1,10 @@
 """Any mix of topologies, tables and captures as one Network, with an account of how."""
 
+import gc
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import permutations
 from pathlib import Path
@@ -61,7 +63,8 @@ def import_files(paths: Sequence[FilePath], choices: Choices | None = None) -> I
         return Imported(found.base, found, read, {}, {})
     _add_captures(captures, found)
     try:
-        network, profiles, loads = assemble(found, choices)
+        with _collector_paused():
+            network, profiles, loads = assemble(found, choices)
     except InputError as error:
         raise error.within(", ".join(map(str, paths))) from None
     return Imported(network, found, read, profiles, loads)
@@ -75,7 +78,20 @@ def _add(path: FilePath, found: Findings, choices: Choices) -> str | Capture:
             return scan(stream)
         if head.startswith(b"SQLite format 3"):
             return "trace, giving a " + found.add_network(_end_of_trace(path))
-        return add_file(read_bytes(stream), found, choices.offset_db)
+        with _collector_paused():
+            return add_file(read_bytes(stream), found, choices.offset_db)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """What an import builds is kept, so searching it for garbage again and again finds none."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _end_of_trace(path: FilePath) -> Network:

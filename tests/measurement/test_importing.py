@@ -1,3 +1,4 @@
+import gc
 import gzip
 import json
 import subprocess
@@ -150,3 +151,16 @@ def test_a_trace_holds_each_frame_and_ends_in_the_imported_network(meshtune, fil
     for each in (replayed, network):
         assert [(k.rate_mbps, k.total_load_mbps) for k in each.links] == [(24, 2), (36, 0.5)]
     assert import_files([tmp_path / "t"]).network == replayed
+
+
+@pytest.mark.parametrize("on", [True, False])
+def test_garbage_collection_is_left_as_it_was_even_by_a_failed_import(files, on):
+    good, bad = files({"good": "a b -60\nb a -61\n", "bad": "{"})
+    (gc.enable if on else gc.disable)()
+    try:
+        import_files([good])
+        with pytest.raises(InputError):
+            import_files([bad])
+        assert gc.isenabled() == on
+    finally:
+        gc.enable()
