@@ -12,8 +12,12 @@ _SPECIAL = re.compile(r'[",;\t\r\n]|^#|\s$')
 
 
 def csv_text(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return csv_rows((headings, *rows))
+
+
+def csv_rows(rows: Iterable[Sequence[object]]) -> str:
     """Numbers stay numbers and None is empty. Text that could be a formula gets an apostrophe."""
-    return "".join(",".join(map(_cell, row)) + "\n" for row in (headings, *rows))
+    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
 
 
 def unguarded(cell: str) -> str:

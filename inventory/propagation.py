@@ -10,6 +10,7 @@ import math
 RATES = ((54, -65), (48, -66), (36, -70), (24, -74), (18, -77), (12, -79), (9, -81), (6, -82))
 NOISE_DBM = -95.0
 _DB_PER_DECADE = 17 / math.log10(3)
+LEAST_FRAMES = 10  # a few lucky frames from far away do not make a link
 
 
 def rss_at(distance_m: float) -> float:

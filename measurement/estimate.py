@@ -9,7 +9,7 @@ from statistics import fmean
 from inventory.channels import DEFAULT_CHANNELS, Band, band_of
 from inventory.errors import InputError
 from inventory.network import Interference, Link, Network, Node, Pair, Radio, Rss, pair
-from inventory.propagation import RATES, rate_at
+from inventory.propagation import LEAST_FRAMES, RATES, rate_at
 from measurement.events import Event, Heard, LinkSample, RouterSeen, Sample, Settings
 
 DEFAULT_FRAMES = 6
@@ -17,8 +17,6 @@ DEFAULT_FRAMES = 6
 IDLE_MBPS = 0.02
 QUIET_SHARE = 0.03
 HISTOGRAMS = 8
-# A few lucky frames from far away do not make a link.
-_LEAST_FRAMES = 10
 # Most pairs that are heard are far below the slowest rate.
 _TOO_WEAK_DBM = RATES[-1][1] - 1
 # Recent Mb/s, by the router that counted them and then by its peer.
@@ -301,15 +299,11 @@ def _band(freq_mhz: int | None) -> Band | None:
 
 
 def _strongest(by_band: Mapping[Band | None, Rss]) -> Rss:
-    best, *others = by_band.values()
-    for rss in others:
-        if rss.mean_dbm > best.mean_dbm:
-            best = rss
-    return best
+    return max(by_band.values(), key=lambda rss: rss.mean_dbm)
 
 
 def _rate(rss: Rss) -> float:
     if rss.mean_dbm < _TOO_WEAK_DBM:
         return 0.0
-    few = rss.histogram and sum(rss.histogram.values()) < _LEAST_FRAMES
+    few = rss.histogram and sum(rss.histogram.values()) < LEAST_FRAMES
     return 0.0 if few else rate_at(rss.mean_dbm) or 0.0

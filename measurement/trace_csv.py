@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from itertools import chain, islice
 from typing import Any
 
-from inventory.csvout import csv_text, unguarded
+from inventory.csvout import csv_rows, unguarded
 from inventory.decoding import composed
 from inventory.errors import InputError
 from inventory.files import parse_json
@@ -37,10 +37,10 @@ Fields = dict[str, Any]
 
 
 def csv_lines(events: Iterable[Event]) -> Iterator[str]:
-    yield csv_text(COLUMNS, ())
+    yield csv_rows([COLUMNS])
     for event in events:
         rows = ([row.get(column) for column in COLUMNS] for row in _rows(event))
-        yield csv_text((), rows).removeprefix("\n")
+        yield csv_rows(rows)
 
 
 def _rows(event: Event) -> Iterator[Fields]:

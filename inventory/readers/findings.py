@@ -8,6 +8,7 @@ from typing import NamedTuple
 from inventory.errors import InputError
 from inventory.limits import MAX_LINKS, MAX_NODES, MAX_RADIOS
 from inventory.network import Network, Pair, Rss
+from inventory.propagation import LEAST_FRAMES
 from inventory.readers.cells import name_of
 from inventory.readers.columns import squeezed
 
@@ -17,7 +18,6 @@ _NOT_RADIO = (
     *("vpn", "tunnel", "fastd", "l2tp", "wireguard", "openvpn", "gre", "vxlan"),
 )
 SITE_NUMBERS = ("x", "y", "latitude", "longitude", "demand", "radios")
-LEAST_FRAMES = 10  # a few lucky frames from far away do not make a link
 
 
 @dataclass

@@ -6,8 +6,8 @@ from statistics import fmean
 
 from inventory.channels import Band, band_of
 from inventory.network import Link, Pair, Rss, pair
-from inventory.propagation import RATES, rate_at
-from inventory.readers.findings import LEAST_FRAMES, Edge, Findings, Load, rss_of
+from inventory.propagation import LEAST_FRAMES, RATES, rate_at
+from inventory.readers.findings import Edge, Findings, Load, rss_of
 
 TOP_RATE, LOWEST_RATE = float(RATES[0][0]), float(RATES[-1][0])
 DEAD_ETX = 100
